@@ -122,6 +122,6 @@ fn bytes_with_walls(
     let registers = mixed_arrays as f64 * entries(modes.grid.wall_shape()) + scratch as f64;
 
     let per_member = (state + 2.0 * registers) / between.slab().count as f64 + coefficients as f64;
-    (per_member * layout.members() as f64 + 2.0 * between.matrix_entries())
+    (per_member * layout.members() as f64 + between.matrix_entries())
         * layout.precision.bytes() as f64
 }

@@ -14,6 +14,7 @@ mod report;
 mod simd;
 mod sums;
 mod table;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod threads;

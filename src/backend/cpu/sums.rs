@@ -1,66 +1,107 @@
 //! The arithmetic on a block: the sums of a pass, the inputs of a transform, and means of products.
 
+use std::cell::Cell;
 use std::ops::Range;
 
-use num_traits::Float;
+use num_traits::{Float, Zero};
+use smallvec::SmallVec;
 
 use super::block::Block;
 use super::simd::lanes::{ComplexLanes, Lanes, MAX_LANES, Pair, reals, reals_mut, zero};
-use super::table::{Storage, Table, flushed};
-use crate::backend::device::{Change, Mean, Source, Sum, TableKind, Term};
+use super::table::Table;
+use super::terms::{BoundTerm, TablesOver, add_up};
+use crate::backend::device::{Change, Mean, Source, Sum, Term};
 use crate::precision::Real;
 
-/// The most vectors by which a group overlaps the one before it.
-const MAX_OVERLAP: usize = 3;
+/// A list that is on the stack unless a system is large. A short row could not repay an allocation.
+type List<T> = SmallVec<[T; 32]>;
 
 /// Cuts `count` vectors into groups, and runs `body` for each. A group is small enough for its sums
 /// to stay in registers while their terms are added.
-///
-/// The last group may `overlap` some vectors that are already done, which costs less than taking
-/// the remainder one by one.
 macro_rules! for_each_group {
-    ($count:expr, |$size:ident, $first:ident, $overlap:ident| $body:expr) => {{
+    ($count:expr, |$size:ident, $first:ident| $body:expr) => {{
         let count: usize = $count;
-        let mut next: usize = 0;
+        let mut $first: usize = 0;
         macro_rules! groups_of {
-            ($group_size:literal, $least_left:literal) => {
-                while count >= $group_size && count - next >= $least_left {
+            ($group_size:literal) => {
+                while count - $first >= $group_size {
                     const $size: usize = $group_size;
-                    let $first = next.min(count - $group_size);
-                    let $overlap = next - $first;
                     $body;
-                    next = $first + $group_size;
+                    $first += $group_size;
                 }
             };
         }
         if const { L::REGISTERS >= 32 } {
-            groups_of!(8, 5);
+            groups_of!(8);
+        } else {
+            groups_of!(6);
         }
-        groups_of!(4, 2);
-        groups_of!(1, 1);
+        groups_of!(4);
+        groups_of!(2);
+        groups_of!(1);
     }};
 }
 
-/// The spectra of a pass's products, `pitch` apart.
-#[derive(Clone, Copy)]
+/// The spectra of a pass's products, `pitch` apart. Sums only read them.
 pub(super) struct Products<'a, L: Lanes> {
-    pub values: &'a [Pair<L>],
+    pub values: &'a mut [Pair<L>],
     pub pitch: usize,
+}
+
+/// A sum with its operands looked up.
+struct BoundSum<'a, L: Lanes> {
+    sum: &'a Sum,
+    target: &'a [Cell<Pair<L>>],
+    /// The places of its terms among those of the pass.
+    terms: Range<usize>,
+}
+
+/// The `tables` of a block that has so many `vectors`, over a `range` of those.
+#[inline(always)]
+fn tables_over<L: Lanes>(
+    tables: &[Table<L>],
+    range: Range<usize>,
+    [first_negative, vectors]: [usize; 2],
+) -> TablesOver<'_, L> {
+    let is_negative = range.start >= first_negative;
+    TablesOver {
+        tables,
+        mirrors: is_negative.then(|| vectors + 1 - range.end..vectors + 1 - range.start),
+        range,
+    }
+}
+
+#[inline(always)]
+fn as_cells<T>(values: &mut [T]) -> &[Cell<T>] {
+    Cell::from_mut(values).as_slice_of_cells()
 }
 
 impl<L: Lanes> Block<L> {
     /// Forms a transform's input over the block's vectors from `first` on.
     pub fn form_input(&self, terms: &[Term], first: usize, input: &mut [Pair<L>]) {
-        self.lanes.run(
+        let range = first..first + input.len();
+        let halves = [self.first_negative, self.range.vectors];
+        let tables = tables_over(&self.tables, range.clone(), halves);
+        let mut bound: List<BoundTerm<'_, L, _>> = List::new();
+        for term in terms {
+            // An array that has not been written counts as zero.
+            if let Source::Array(array) = term.source
+                && let Some(source) = self.arrays[array].get(range.clone())
+            {
+                bound.push(tables.bind(term, source));
+            }
+        }
+        let bound = &bound[..];
+        let lanes = self.lanes;
+        lanes.run(
             #[inline(always)]
             move || {
-                let no_products = Products {
-                    values: &[],
-                    pitch: 0,
-                };
-                for_each_group!(input.len(), |COUNT, offset, _overlap| {
-                    let total = self.add_up::<COUNT>(terms, first + offset, no_products, 0);
-                    input[offset..][..COUNT].copy_from_slice(&total);
+                for_each_group!(input.len(), |COUNT, offset| {
+                    let totals = add_up::<L, _, COUNT>(lanes, bound, offset);
+                    let group = &mut input[offset..][..COUNT];
+                    for index in 0..COUNT {
+                        group[index] = totals[index].pair();
+                    }
                 });
             },
         )
@@ -119,149 +160,116 @@ impl<L: Lanes> Block<L> {
             .filter_map(|sum| Some(sum.measured? + 1))
             .fold(self.changes.len(), usize::max);
         self.changes.resize(measures, Change::default());
-        self.lanes.run(
-            #[inline(always)]
-            move || {
-                for_each_group!(range.len(), |COUNT, offset, overlap| {
-                    self.store_group::<COUNT>(sums, range.start + offset, overlap, products, offset)
-                });
-                for sum in sums {
-                    let stored = &mut self.arrays[sum.target][range.clone()];
-                    if sum.checks_blow_up
-                        && !flush_and_check::<L::Real>(bytemuck::cast_slice_mut(stored))
-                    {
-                        self.blown_lanes |= unbounded_lanes::<L>(stored);
-                    }
-                }
-            },
-        )
-    }
-
-    /// Forms and stores `sums` over one group. Its first `overlap` vectors stay as they are.
-    #[inline(always)]
-    fn store_group<const COUNT: usize>(
-        &mut self,
-        sums: &[Sum],
-        first: usize,
-        overlap: usize,
-        products: Products<'_, L>,
-        first_product: usize,
-    ) {
+        let halves = [self.first_negative, self.range.vectors];
+        let tables = tables_over(&self.tables, range.clone(), halves);
+        let mut arrays = List::new();
+        for array in &mut self.arrays {
+            arrays.push(as_cells(array));
+        }
+        let arrays = &arrays[..];
+        let product_cells = as_cells(products.values);
+        let mut terms = List::new();
+        let mut bound_sums = List::new();
         for sum in sums {
-            let total: [Pair<L>; COUNT] = self.add_up(&sum.terms, first, products, first_product);
-            let stored = &mut self.arrays[sum.target][first..first + COUNT];
-            if let Some(entry) = sum.measured {
-                // The total is copied, as it could not stay in registers if its address were taken.
-                let new = total;
-                let change = measure::<L::Real>(
-                    bytemuck::cast_slice(&stored[overlap..]),
-                    bytemuck::cast_slice(&new[overlap..]),
-                );
-                self.changes[entry] = self.changes[entry].max(change);
-            }
-            for index in 0..COUNT {
-                if index >= MAX_OVERLAP || index >= overlap {
-                    stored[index] = total[index];
+            let first_term = terms.len();
+            for term in &sum.terms {
+                let source = match term.source {
+                    Source::Array(array) => arrays[array].get(range.clone()),
+                    Source::Product(slot) => Some(&product_cells[slot * products.pitch..]),
+                };
+                // An array that has not been written counts as zero.
+                if let Some(source) = source {
+                    terms.push(tables.bind(term, source));
                 }
             }
+            bound_sums.push(BoundSum {
+                sum,
+                target: &arrays[sum.target][range.clone()],
+                terms: first_term..terms.len(),
+            });
         }
+        let changes = &mut self.changes;
+        self.blown_lanes |= store_all(self.lanes, &bound_sums, &terms, range.len(), changes);
     }
+}
 
-    /// Adds up `terms` over the group that begins at the vector `first`. An array that has not been
-    /// written counts as zero.
+/// Stores the `sums` over so many `vectors`. It gives one bit for each lane that has blown up.
+fn store_all<L: Lanes>(
+    lanes: L,
+    sums: &[BoundSum<'_, L>],
+    terms: &[BoundTerm<'_, L, Cell<Pair<L>>>],
+    vectors: usize,
+    changes: &mut [Change],
+) -> u32 {
+    lanes.run(
+        #[inline(always)]
+        move || {
+            let mut blow_ups = zero();
+            for_each_group!(vectors, |COUNT, first| {
+                for sum in sums {
+                    let totals = add_up::<L, _, COUNT>(lanes, &terms[sum.terms.clone()], first);
+                    sum.store(lanes, totals, first, changes, &mut blow_ups);
+                }
+            });
+            let mut bits = 0;
+            for (lane, mask) in reals::<L>(&blow_ups).iter().enumerate() {
+                bits |= u32::from(!mask.is_zero()) << lane;
+            }
+            bits
+        },
+    )
+}
+
+impl<L: Lanes> BoundSum<'_, L> {
+    /// Stores the sum's `totals` over the group from `first` on. The `blow_ups` gather the masks of the lanes
+    /// that are past the bound.
     #[inline(always)]
-    fn add_up<const COUNT: usize>(
+    fn store<const COUNT: usize>(
         &self,
-        terms: &[Term],
+        lanes: L,
+        totals: [ComplexLanes<L>; COUNT],
         first: usize,
-        products: Products<'_, L>,
-        first_product: usize,
-    ) -> [Pair<L>; COUNT] {
-        let lanes = self.lanes;
-        let mut total: [ComplexLanes<L>; COUNT] = [lanes.complex(zero()); COUNT];
-        for term in terms {
-            let source = match term.source {
-                Source::Array(array) => self.arrays[array].get(first..),
-                Source::Product(slot) => {
-                    products.values.get(slot * products.pitch + first_product..)
-                }
-            };
-            let Some(source) = source.and_then(<[_]>::first_chunk::<COUNT>) else {
-                continue;
-            };
-            let scale = lanes.splat(L::Real::narrow(term.scale));
-            let Some(table) = term.table else {
-                for index in 0..COUNT {
-                    total[index] = total[index].plus_each(scale, lanes.complex(source[index]));
-                }
-                continue;
-            };
-            let Table {
-                kind,
-                storage,
-                values: table,
-            } = &self.tables[table];
-            match (kind, *storage) {
-                (_, Storage::Mirrored(sign)) if first >= self.first_negative => {
-                    let scale = lanes.splat(L::Real::narrow(sign * term.scale));
-                    let mirrors = &table[self.range.vectors + 1 - COUNT - first..][..COUNT];
-                    for index in 0..COUNT {
-                        let source = lanes.complex(source[index]);
-                        let factor = lanes.mul(scale, mirrors[COUNT - 1 - index]);
-                        total[index] = match kind {
-                            TableKind::Real => total[index].plus_each(factor, source),
-                            _ => total[index].plus_i_each(factor, source),
-                        };
-                    }
-                }
-                (_, Storage::Shared) => {
-                    let table: &[L::Real] = bytemuck::cast_slice(table);
-                    let table =
-                        &table[kind.reals_per_mode() * first..][..kind.reals_per_mode() * COUNT];
-                    for index in 0..COUNT {
-                        let source = lanes.complex(source[index]);
-                        let factor = lanes.mul(scale, lanes.splat(table[index]));
-                        total[index] = match kind {
-                            TableKind::Real => total[index].plus_each(factor, source),
-                            TableKind::Imaginary => total[index].plus_i_each(factor, source),
-                            TableKind::Complex => {
-                                let factors = [
-                                    lanes.splat(table[2 * index]),
-                                    lanes.splat(table[2 * index + 1]),
-                                ];
-                                total[index].plus_each(scale, source.times(factors))
-                            }
-                        };
-                    }
-                }
-                (TableKind::Real, _) => {
-                    for (index, &factors) in table[first..][..COUNT].iter().enumerate() {
-                        total[index] = total[index]
-                            .plus_each(lanes.mul(scale, factors), lanes.complex(source[index]));
-                    }
-                }
-                (TableKind::Imaginary, _) => {
-                    for (index, &factors) in table[first..][..COUNT].iter().enumerate() {
-                        total[index] = total[index]
-                            .plus_i_each(lanes.mul(scale, factors), lanes.complex(source[index]));
-                    }
-                }
-                (TableKind::Complex, _) => {
-                    for (index, &factors) in
-                        table.as_chunks().0[first..][..COUNT].iter().enumerate()
-                    {
-                        total[index] = total[index]
-                            .plus_each(scale, lanes.complex(source[index]).times(factors));
-                    }
-                }
+        changes: &mut [Change],
+        blow_ups: &mut L::Vector,
+    ) {
+        let stored = &self.target[first..first + COUNT];
+        if let Some(entry) = self.sum.measured {
+            let [mut old, mut new] = [[zero::<Pair<L>>(); COUNT]; 2];
+            for index in 0..COUNT {
+                old[index] = stored[index].get();
+                new[index] = totals[index].pair();
+            }
+            let change = measure::<L::Real>(bytemuck::cast_slice(&old), bytemuck::cast_slice(&new));
+            changes[entry] = changes[entry].max(change);
+        }
+        if self.sum.checks_blow_up {
+            for index in 0..COUNT {
+                let [re, im] = totals[index].pair();
+                *blow_ups = lanes.or(*blow_ups, past_bound(lanes, [re, im]));
+                stored[index].set([flushed(lanes, re), flushed(lanes, im)]);
+            }
+        } else {
+            for index in 0..COUNT {
+                stored[index].set(totals[index].pair());
             }
         }
-        let mut pairs = [zero(); COUNT];
-        for index in 0..COUNT {
-            pairs[index] = total[index].pair();
-        }
-        pairs
     }
+}
+
+/// The mask of the lanes that are past the bound for a blow-up, or are NaN.
+#[inline(always)]
+fn past_bound<L: Lanes>(lanes: L, [re, im]: Pair<L>) -> L::Vector {
+    let bound = L::Real::narrow(L::Real::PRECISION.blow_up_bound());
+    lanes.or(lanes.not_below(re, bound), lanes.not_below(im, bound))
+}
+
+/// Flushes denormals to zero.
+#[inline(always)]
+fn flushed<L: Lanes>(lanes: L, values: L::Vector) -> L::Vector {
+    lanes.and(
+        values,
+        lanes.not_below(values, L::Real::min_positive_value()),
+    )
 }
 
 /// How far values have moved from `old` to `new`, and how large they are.
@@ -278,26 +286,4 @@ fn measure<T: Real>(old: &[T], new: &[T]) -> Change {
         moved: f64::from_bits(moved),
         size: f64::from_bits(size),
     }
-}
-
-/// Flushes denormals to zero, and tells whether all the values are below the bound for a blow-up.
-#[inline(always)]
-fn flush_and_check<T: Real>(values: &mut [T]) -> bool {
-    let bound = T::narrow(T::PRECISION.blow_up_bound());
-    let mut bounded = true;
-    // The loop has no early exit, so that it vectorises. A NaN fails the comparison.
-    for value in values {
-        bounded &= Float::abs(*value) <= bound;
-        *value = flushed(*value);
-    }
-    bounded
-}
-
-/// One bit for each lane that has a value beyond the bound for a blow-up.
-#[cold]
-fn unbounded_lanes<L: Lanes>(pairs: &[Pair<L>]) -> u32 {
-    let values = bytemuck::cast_slice::<_, L::Real>(pairs).iter().enumerate();
-    values.fold(0, |lanes, (index, &value)| {
-        lanes | u32::from(!flush_and_check(&mut [value])) << (index % L::COUNT)
-    })
 }

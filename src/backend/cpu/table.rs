@@ -88,7 +88,7 @@ impl<L: Lanes> Table<L> {
 /// Flushes a denormal to zero. Some processors are slow on denormals, and rounding would keep a
 /// decayed mode among them for ever.
 #[inline(always)]
-pub(super) fn flushed<T: Real>(value: T) -> T {
+fn flushed<T: Real>(value: T) -> T {
     if Float::abs(value) < T::min_positive_value() {
         T::zero()
     } else {

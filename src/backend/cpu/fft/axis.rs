@@ -50,20 +50,22 @@ pub(crate) fn make_mean_real<L: Lanes>([_, im]: &mut Pair<L>) {
 
 /// The radix of each pass, unless `size` has a prime factor above 7.
 ///
-/// The plan takes radix 8 where it can, and avoids radix 2 where radix 4 can take its place. With
-/// enough `registers`, a last pass of radix 16 saves a pass. Anywhere else it would need twiddles,
-/// and cost as much as two passes of radix 4.
+/// With 32 `registers` the plan takes radix 8 where it can, and a last pass of radix 16 saves a
+/// pass. Anywhere else that would need twiddles, and cost as much as two passes of radix 4. With
+/// fewer registers a radix of 8 spills, so it serves only to avoid a radix of 2.
 fn radices(size: usize, registers: usize) -> Option<Vec<usize>> {
     let power_of_two = size.trailing_zeros() as usize;
     let sixteens = usize::from(registers >= 32 && power_of_two >= 4 && power_of_two % 3 == 1);
     let power_left = power_of_two - 4 * sixteens;
     let twos = usize::from(power_left == 1);
-    let fours = match power_left % 3 {
-        1 if power_left > 1 => 2,
-        2 => 1,
-        _ => 0,
+    let most_eights = if registers >= 32 {
+        power_left / 3
+    } else {
+        (power_left / 3).min(1)
     };
-    let eights = (power_left - 2 * fours) / 3;
+    let leaves_fours = |eights: &usize| (power_left - 3 * eights).is_multiple_of(2);
+    let eights = (0..=most_eights).rfind(leaves_fours).unwrap_or(0);
+    let fours = (power_left - 3 * eights) / 2;
     let mut radices = small_factors(size >> power_of_two, usize::MAX)?;
     for (radix, count) in [(2, twos), (4, fours), (8, eights), (16, sixteens)] {
         radices.extend(std::iter::repeat_n(radix, count));
@@ -143,14 +145,6 @@ impl<L: Lanes> AxisTransform<L> {
                 }
             }
         }
-    }
-
-    /// Transforms each of many short lines that follow each other. Their size is a power of two.
-    pub fn transform_each<const TO_MODES: bool>(&self, lines: &mut [Pair<L>]) {
-        let Method::Butterflies(passes) = &self.method else {
-            unreachable!("a power of two has butterflies")
-        };
-        self.run_passes::<TO_MODES>(passes, &mut Prefetcher::default(), lines);
     }
 
     /// The position of each mode, in the order in which `transform_between`, `load` and `store`

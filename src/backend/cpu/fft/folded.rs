@@ -7,7 +7,7 @@
 use num_complex::Complex64;
 
 use super::axis::{AxisTransform, TransformScratch, make_mean_real};
-use super::butterflies::dft;
+use super::butterflies::{butterfly, dft};
 use crate::backend::cpu::simd::lanes::{ComplexLanes, Lanes, Pair, Square, reals, reals_mut, zero};
 use crate::basis::fourier::{digit_reversed, packing_factor, root_of_unity, small_factors};
 use crate::precision::Real;
@@ -50,7 +50,7 @@ impl<L: Lanes> ShuffleStage<L> {
 
 /// How the transform across the lanes is done.
 enum Across<L: Lanes> {
-    Transposes(AxisTransform<L>),
+    Transposes,
     /// The stages are for lanes that are 1, 2, 4 and 8 apart.
     Shuffles(Vec<ShuffleStage<L>>),
 }
@@ -59,7 +59,8 @@ pub(crate) struct Folded<L: Lanes> {
     lanes: L,
     down: AxisTransform<L>,
     across: Across<L>,
-    /// The factors that pack the real row into a complex one of half the size.
+    /// The factors that pack the real row into a complex one of half the size, for the first half
+    /// of the modes.
     packing: Vec<Pair<L>>,
     /// The factors between the transform down the vectors and the one across the lanes.
     twiddles: Vec<Pair<L>>,
@@ -96,6 +97,15 @@ fn backwards<L: Lanes>(lanes: L, earlier: L::Vector, later: L::Vector) -> L::Vec
     result
 }
 
+/// The conjugates of a pair's lanes, in the order that `backwards` gives.
+#[inline(always)]
+fn conjugates_backwards<L: Lanes>(lanes: L, earlier: Pair<L>, later: Pair<L>) -> Pair<L> {
+    [
+        backwards(lanes, earlier[0], later[0]),
+        lanes.sub(zero(), backwards(lanes, earlier[1], later[1])),
+    ]
+}
+
 /// `value` times `factor`, or with `TO_MODES` times the conjugate of `factor`.
 #[inline(always)]
 fn twiddled<L: Lanes, const TO_MODES: bool>(
@@ -118,14 +128,14 @@ impl<L: Lanes> Folded<L> {
         let pairs = size / 2 / L::COUNT;
         let down = AxisTransform::new(lanes, pairs);
         let points = down.points();
-        let packing = table::<L>(pairs, |pair, lane| {
+        let packing = table::<L>(pairs / 2 + 1, |pair, lane| {
             packing_factor(pair * L::COUNT + lane, size)
         });
         let twiddles = table::<L>(pairs, |pair, lane| {
             root_of_unity(points[pair] * lane, size / 2)
         });
         let across = if pairs.is_multiple_of(L::COUNT) && !IN_REGISTERS.contains(&pairs) {
-            Across::Transposes(AxisTransform::new(lanes, L::COUNT))
+            Across::Transposes
         } else {
             let gaps = (0..L::COUNT.ilog2()).map(|power| 1 << power);
             Across::Shuffles(gaps.map(ShuffleStage::new).collect())
@@ -143,70 +153,57 @@ impl<L: Lanes> Folded<L> {
     pub fn points(&self) -> Vec<usize> {
         let down = self.down.points();
         let shuffle_radices = vec![2; L::COUNT.ilog2() as usize];
-        let transposed = match &self.across {
-            Across::Transposes(across) => Some(across.points()),
-            Across::Shuffles(_) => None,
-        };
+
         let point_at = |index: usize| {
             let pair = index / L::COUNT / 2;
             let part = index / L::COUNT % 2;
             let lane = index % L::COUNT;
-            let (pair, across) = match &transposed {
-                Some(across) => (pair - pair % L::COUNT + lane, across[pair % L::COUNT]),
-                None => (pair, digit_reversed(&shuffle_radices, lane)),
+            let (pair, across) = match self.across {
+                Across::Transposes => (pair - pair % L::COUNT + lane, pair % L::COUNT),
+                Across::Shuffles(_) => (pair, digit_reversed(&shuffle_radices, lane)),
             };
             2 * (down[pair] + down.len() * across) + part
         };
         (0..2 * L::COUNT * down.len()).map(point_at).collect()
     }
 
-    /// `modes` is as long as `line`, with zeros after the kept ones.
-    pub fn to_grid(
-        &self,
-        modes: &[Pair<L>],
-        line: &mut [Pair<L>],
-        transform_scratch: &mut TransformScratch<L>,
-    ) {
-        if self.in_registers::<false>(modes, line) {
+    /// Takes the modes in `line` to the grid, in place.
+    pub fn to_grid(&self, line: &mut [Pair<L>], transform_scratch: &mut TransformScratch<L>) {
+        if self.in_registers::<false>(line) {
             return;
         }
         self.lanes.run(
             #[inline(always)]
-            || self.repack::<false>(modes, line),
+            || self.repack::<false>(line),
         );
         self.down.transform::<false>(line, transform_scratch);
         self.across_lanes::<false>(line);
     }
 
-    /// Gives the first DFT sums, as many as `modes` holds.
-    pub fn to_modes(
-        &self,
-        line: &mut [Pair<L>],
-        modes: &mut [Pair<L>],
-        transform_scratch: &mut TransformScratch<L>,
-    ) {
-        if self.in_registers::<true>(line, modes) {
+    /// Takes the values in `line` to DFT sums, in place.
+    pub fn to_modes(&self, line: &mut [Pair<L>], transform_scratch: &mut TransformScratch<L>) {
+        if self.in_registers::<true>(line) {
             return;
         }
         self.across_lanes::<true>(line);
         self.down.transform::<true>(line, transform_scratch);
         self.lanes.run(
             #[inline(always)]
-            || self.repack::<true>(line, modes),
+            || self.repack::<true>(line),
         );
     }
 
     /// Runs the whole transform in one kernel if the row is short enough, and tells whether it did.
-    fn in_registers<const TO_MODES: bool>(&self, from: &[Pair<L>], to: &mut [Pair<L>]) -> bool {
+    fn in_registers<const TO_MODES: bool>(&self, line: &mut [Pair<L>]) -> bool {
         let Across::Shuffles(stages) = &self.across else {
             return false;
         };
-        match from.len() {
-            2 => self.in_registers_of_length::<2, TO_MODES>(stages, from, to),
-            3 => self.in_registers_of_length::<3, TO_MODES>(stages, from, to),
-            4 => self.in_registers_of_length::<4, TO_MODES>(stages, from, to),
-            5 => self.in_registers_of_length::<5, TO_MODES>(stages, from, to),
-            8 => self.in_registers_of_length::<8, TO_MODES>(stages, from, to),
+        match line.len() {
+            2 => self.in_registers_of_length::<2, TO_MODES>(stages, line),
+            3 => self.in_registers_of_length::<3, TO_MODES>(stages, line),
+            4 => self.in_registers_of_length::<4, TO_MODES>(stages, line),
+            5 => self.in_registers_of_length::<5, TO_MODES>(stages, line),
+            8 => self.in_registers_of_length::<8, TO_MODES>(stages, line),
             _ => return false,
         }
         true
@@ -215,26 +212,25 @@ impl<L: Lanes> Folded<L> {
     fn in_registers_of_length<const PAIRS: usize, const TO_MODES: bool>(
         &self,
         stages: &[ShuffleStage<L>],
-        from: &[Pair<L>],
-        to: &mut [Pair<L>],
+        line: &mut [Pair<L>],
     ) {
         let lanes = self.lanes;
         lanes.run(
             #[inline(always)]
             move || {
-                let from = &from[..PAIRS];
+                let line = &mut line[..PAIRS];
                 let twiddles = &self.twiddles[..PAIRS];
-                let mut line = [zero(); PAIRS];
                 let mut values = [lanes.complex(zero()); PAIRS];
                 if !TO_MODES {
-                    self.repack::<false>(from, &mut line);
+                    self.repack::<false>(line);
                 }
                 for index in 0..PAIRS {
+                    let value = lanes.complex(line[index]);
                     values[index] = if TO_MODES {
-                        self.shuffled::<true>(stages, lanes.complex(from[index]), twiddles[index])
+                        self.shuffled::<true>(stages, value, twiddles[index])
                             .swapped()
                     } else {
-                        lanes.complex(line[index])
+                        value
                     };
                 }
                 dft::<L, PAIRS, [_]>(
@@ -245,49 +241,54 @@ impl<L: Lanes> Folded<L> {
                     |values, leg, value| values[leg] = value,
                 );
                 for index in 0..PAIRS {
-                    if TO_MODES {
-                        line[index] = values[index].swapped().pair();
+                    let value = if TO_MODES {
+                        values[index].swapped()
                     } else {
-                        to[index] = self
-                            .shuffled::<false>(stages, values[index], twiddles[index])
-                            .pair();
-                    }
+                        self.shuffled::<false>(stages, values[index], twiddles[index])
+                    };
+                    line[index] = value.pair();
                 }
                 if TO_MODES {
-                    self.repack::<true>(&line, to);
+                    self.repack::<true>(line);
                 }
             },
         )
     }
 
     /// Turns the real row's modes into those of the half-size transform, or with `TO_MODES` back.
-    /// Each mode is mixed with its mirror.
+    /// Each mode is mixed with its mirror, so the loop works from both ends. The mirrors of one pair
+    /// lie in two, so a pair at the far end is finished one turn after it has been read.
     #[inline(always)]
-    fn repack<const TO_MODES: bool>(&self, from: &[Pair<L>], to: &mut [Pair<L>]) {
+    fn repack<const TO_MODES: bool>(&self, line: &mut [Pair<L>]) {
         let lanes = self.lanes;
-        let packing = &self.packing[..from.len()];
-        let mut later = from[0];
-        for index in 0..from.len() {
-            let Some(to) = to.get_mut(index) else { break };
-            let earlier = from[from.len() - 1 - index];
-            let mirror = lanes.complex([
-                backwards(lanes, earlier[0], later[0]),
-                lanes.sub(zero(), backwards(lanes, earlier[1], later[1])),
-            ]);
-            let difference = lanes.complex(from[index]) - mirror;
-            let mut mixed = (mirror + twiddled::<L, TO_MODES>(difference, packing[index])).pair();
-            if index == 0 {
-                // The mean has no mirror.
-                let re = reals::<L>(&from[0][0])[0];
-                let im = reals::<L>(&from[0][1])[0];
-                reals_mut::<L>(&mut mixed[0])[0] = if TO_MODES { re + im } else { re };
-                reals_mut::<L>(&mut mixed[1])[0] = re;
-                if TO_MODES {
-                    make_mean_real::<L>(&mut mixed);
-                }
+        let count = line.len();
+        let packing = &self.packing[..count / 2 + 1];
+        let [mean_re, mean_im] = [reals::<L>(&line[0][0])[0], reals::<L>(&line[0][1])[0]];
+        let mut later = line[0];
+        let mut waiting = zero();
+        for index in 0..count / 2 + 1 {
+            // If the count is even, the last turn has only the middle mode, which is its own mirror.
+            let is_past_middle = 2 * index == count;
+            let mode = lanes.complex(line[index]);
+            let earlier = line[count - 1 - index];
+            let mirror = lanes.complex(conjugates_backwards(lanes, earlier, later));
+            let moved = twiddled::<L, TO_MODES>(mode - mirror, packing[index]);
+            if !is_past_middle {
+                line[index] = (mirror + moved).pair();
             }
-            *to = mixed;
+            let of_mirrors = (mode - moved).pair();
+            if index > 0 {
+                line[count - index] = conjugates_backwards(lanes, waiting, of_mirrors);
+            }
+            waiting = of_mirrors;
             later = earlier;
+        }
+        // The mean has no mirror.
+        let [re, im] = &mut line[0];
+        reals_mut::<L>(re)[0] = if TO_MODES { mean_re + mean_im } else { mean_re };
+        reals_mut::<L>(im)[0] = mean_re;
+        if TO_MODES {
+            make_mean_real::<L>(&mut line[0]);
         }
     }
 
@@ -361,45 +362,60 @@ impl<L: Lanes> Folded<L> {
                     }
                 },
             ),
-            Across::Transposes(across) if TO_MODES => {
-                across.transform_each::<true>(line);
-                self.transpose::<true>(line);
-            }
-            Across::Transposes(across) => {
-                self.transpose::<false>(line);
-                across.transform_each::<false>(line);
-            }
+            Across::Transposes => match L::COUNT {
+                2 if const { L::COUNT == 2 } => self.transposed::<2, TO_MODES>(line),
+                4 if const { L::COUNT == 4 } => self.transposed::<4, TO_MODES>(line),
+                8 if const { L::COUNT == 8 } => self.transposed::<8, TO_MODES>(line),
+                16 if const { L::COUNT == 16 } => self.transposed::<16, TO_MODES>(line),
+                _ => unreachable!("no vector has another number of lanes"),
+            },
         }
     }
 
-    /// Applies the twiddles, and transposes each square of lanes.
-    fn transpose<const TO_MODES: bool>(&self, line: &mut [Pair<L>]) {
+    /// Applies the twiddles, transposes each square of `LANES`, and runs one butterfly on it. With
+    /// `TO_MODES` it runs the adjoint of those.
+    fn transposed<const LANES: usize, const TO_MODES: bool>(&self, line: &mut [Pair<L>]) {
         let lanes = self.lanes;
         lanes.run(
             #[inline(always)]
             move || {
-                for (pairs, twiddles) in line
-                    .chunks_exact_mut(L::COUNT)
-                    .zip(self.twiddles.chunks_exact(L::COUNT))
-                {
-                    let [mut re, mut im]: [Square<L>; 2] = zero();
-                    for index in 0..L::COUNT {
-                        [re[index], im[index]] = if TO_MODES {
-                            pairs[index]
-                        } else {
-                            lanes.complex(pairs[index]).times(twiddles[index]).pair()
-                        };
-                    }
-                    lanes.transpose(&mut re);
-                    lanes.transpose(&mut im);
-                    for index in 0..L::COUNT {
-                        let value = lanes.complex([re[index], im[index]]);
-                        pairs[index] = if TO_MODES {
-                            value.swapped().times(twiddles[index]).swapped()
-                        } else {
-                            value
+                let squares = line.as_chunks_mut::<LANES>().0.iter_mut();
+                for (pairs, twiddles) in squares.zip(self.twiddles.as_chunks::<LANES>().0) {
+                    let mut square: [Square<L>; 2] = zero();
+                    if TO_MODES {
+                        butterfly::<L, LANES, true, _>(
+                            lanes,
+                            &mut square,
+                            #[inline(always)]
+                            |_, leg| pairs[leg],
+                            #[inline(always)]
+                            |[re, im], leg, value| [re[leg], im[leg]] = value,
+                            None,
+                        );
+                    } else {
+                        for leg in 0..LANES {
+                            let value = lanes.complex(pairs[leg]).times(twiddles[leg]);
+                            [square[0][leg], square[1][leg]] = value.pair();
                         }
-                        .pair();
+                    }
+                    lanes.transpose(&mut square[0]);
+                    lanes.transpose(&mut square[1]);
+                    let [re, im] = &square;
+                    if TO_MODES {
+                        for leg in 0..LANES {
+                            let value = lanes.complex([re[leg], im[leg]]);
+                            pairs[leg] = twiddled::<L, true>(value, twiddles[leg]).pair();
+                        }
+                    } else {
+                        butterfly::<L, LANES, false, _>(
+                            lanes,
+                            pairs,
+                            #[inline(always)]
+                            |_, leg| [re[leg], im[leg]],
+                            #[inline(always)]
+                            |pairs, leg, value| pairs[leg] = value,
+                            None,
+                        );
                     }
                 }
             },

@@ -28,6 +28,8 @@ pub(super) struct ColumnScratch<L: Lanes> {
     lines: Vec<Pair<L>>,
     /// In 3D, a slice of work space for each block of the plane.
     plane: Vec<Pair<L>>,
+    /// The results of transient sums.
+    spares: Vec<Vec<Pair<L>>>,
     transform_scratch: TransformScratch<L>,
 }
 
@@ -161,6 +163,7 @@ impl<L: Lanes> Columns<L> {
         ColumnScratch {
             lines: vec![zero(); size_y.max(products.max(1) * self.pitch())],
             plane: vec![zero(); slices * self.work_layout.room(self.work_layout.batches)],
+            spares: Vec::new(),
             transform_scratch: TransformScratch::new(),
         }
     }
@@ -176,6 +179,7 @@ impl<L: Lanes> Columns<L> {
         let ColumnScratch {
             lines,
             plane,
+            spares,
             transform_scratch,
         } = scratch;
         let next_unit = work.as_ptr_range().end.addr();
@@ -184,8 +188,10 @@ impl<L: Lanes> Columns<L> {
             prefetcher.clear();
             task.operands.prefetch(&blocks[0], prefetcher);
             prefetcher.add_bytes(next_unit, size_of_val(work));
+            task.operands.exchange_transients(&mut blocks[0], spares);
             self.end_pass(task, &mut blocks[0], work, lines, transform_scratch);
-            return self.begin_pass(task.inputs, &blocks[0], work, lines, transform_scratch);
+            self.begin_pass(task.inputs, &blocks[0], work, lines, transform_scratch);
+            return task.operands.exchange_transients(&mut blocks[0], spares);
         };
         let work_layout = self.work_layout;
         let size_y = along_y.size;
@@ -241,6 +247,8 @@ impl<L: Lanes> Columns<L> {
         };
         prefetch_block(blocks.first(), &mut transform_scratch.prefetcher);
         for (number, slice) in plane.chunks_exact_mut(slice_len).enumerate() {
+            task.operands
+                .exchange_transients(&mut blocks[number], spares);
             self.end_pass(task, &mut blocks[number], slice, lines, transform_scratch);
             prefetch_block(blocks.get(number + 1), &mut transform_scratch.prefetcher);
             self.begin_pass(
@@ -250,6 +258,8 @@ impl<L: Lanes> Columns<L> {
                 lines,
                 transform_scratch,
             );
+            task.operands
+                .exchange_transients(&mut blocks[number], spares);
         }
 
         // The inputs are transformed along y, from the plane into the work space.
@@ -307,7 +317,7 @@ impl<L: Lanes> Columns<L> {
         };
         block.store_sums(task.sums, 0..highest + 1, non_negative);
         let negative = Products {
-            values: &lines[size - highest..],
+            values: &mut lines[size - highest..],
             pitch,
         };
         block.store_sums(task.sums, highest + 1..2 * highest + 1, negative);

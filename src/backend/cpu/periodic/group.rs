@@ -107,8 +107,13 @@ impl<L: Lanes> Group<L> {
     /// Allocates the arrays that `passes` write. Done here and not in a sweep, this can reuse the
     /// memory that set-up has freed.
     fn allocate_targets(&mut self, passes: &[Pass]) {
+        let has_spares = matches!(self.sweeps, Sweeps::Plane(_));
         for pass in passes {
-            let summed = pass.sums.iter().map(|sum| &sum.target);
+            let stored = pass
+                .sums
+                .iter()
+                .filter(|sum| !(has_spares && sum.is_transient));
+            let summed = stored.map(|sum| &sum.target);
             let forced = pass.band_updates.iter().flat_map(|update| &update.arrays);
             for &array in summed.chain(forced) {
                 if self.blocks[0].arrays[array].is_empty() {

@@ -116,7 +116,7 @@ impl<L: Lanes> Interleaved<L> {
                 &pass.sums,
                 0..modes,
                 Products {
-                    values: &scratch.lines[first_product..],
+                    values: &mut scratch.lines[first_product..],
                     pitch,
                 },
             );

@@ -29,10 +29,8 @@ pub(super) struct Line<L: Lanes> {
     pairs: usize,
     /// The pairs in a spectrum of the kept modes.
     kept: usize,
+    /// Each line of the row is transformed in place.
     row: Vec<Pair<L>>,
-    /// One input, with zeros after its kept modes.
-    input: Vec<Pair<L>>,
-    products: Vec<Pair<L>>,
     transform_scratch: TransformScratch<L>,
 }
 
@@ -54,7 +52,7 @@ impl<L: Lanes> Line<L> {
                 Method::RustFft(lines, row)
             }
         };
-        let [_, products] = layout.transforms();
+
         let line = Self {
             lanes,
             method,
@@ -62,8 +60,7 @@ impl<L: Lanes> Line<L> {
             pairs,
             kept,
             row: vec![zero(); row_room(stages, pairs + PADDING)],
-            input: vec![zero(); pairs],
-            products: vec![zero(); products * kept],
+
             transform_scratch,
         };
         let range = ModeRange {
@@ -104,19 +101,17 @@ impl<L: Lanes> Line<L> {
         for pass in passes {
             band::update_bands(blocks, bands, &pass.band_updates);
             let block = &mut blocks[0];
+            let mut first_product = 0;
             if let Some(transform) = pass.transform() {
                 let RowStage {
                     program,
                     coefficients,
                 } = &stages[transform.stage];
                 for (terms, line) in transform.inputs.iter().zip(self.row.chunks_mut(pitch)) {
-                    block.form_input(terms, 0, &mut self.input[..self.kept]);
-                    self.method.synthesise(
-                        &self.input,
-                        modes,
-                        &mut line[..pairs],
-                        &mut self.transform_scratch,
-                    );
+                    block.form_input(terms, 0, &mut line[..self.kept]);
+                    line[self.kept..pairs].fill(zero());
+                    self.method
+                        .synthesise(modes, &mut line[..pairs], &mut self.transform_scratch);
                 }
                 program.set_scalars::<L>(&mut self.row, pitch, &transform.scalars);
                 program.run(self.lanes, &mut self.row, pitch, 0..pairs, |index| {
@@ -133,21 +128,18 @@ impl<L: Lanes> Line<L> {
                     .chunks_mut(pitch)
                     .skip(program.inputs)
                     .take(program.products);
-                for (line, product) in lines.zip(self.products.chunks_mut(self.kept)) {
-                    self.method.analyse(
-                        &mut line[..pairs],
-                        modes,
-                        product,
-                        &mut self.transform_scratch,
-                    );
+                for line in lines {
+                    self.method
+                        .analyse(modes, &mut line[..pairs], &mut self.transform_scratch);
                 }
+                first_product = program.inputs * pitch;
             }
             block.store_sums(
                 &pass.sums,
                 0..self.kept,
                 Products {
-                    values: &self.products,
-                    pitch: self.kept,
+                    values: &mut self.row[first_product..],
+                    pitch,
                 },
             );
         }
@@ -156,18 +148,17 @@ impl<L: Lanes> Line<L> {
 }
 
 impl<L: Lanes> Method<L> {
-    /// Takes the first `modes` of `spectrum` to the grid.
+    /// Takes the first `modes` of `line` to the grid. The others must be zero.
     fn synthesise(
         &mut self,
-        spectrum: &[Pair<L>],
         modes: usize,
         line: &mut [Pair<L>],
         transform_scratch: &mut TransformScratch<L>,
     ) {
         match self {
-            Self::Folded(folded) => folded.to_grid(spectrum, line, transform_scratch),
+            Self::Folded(folded) => folded.to_grid(line, transform_scratch),
             Self::RustFft(lines, row) => {
-                for (amplitudes, [re, im]) in row[..modes].chunks_mut(L::COUNT).zip(spectrum) {
+                for (amplitudes, [re, im]) in row[..modes].chunks_mut(L::COUNT).zip(&*line) {
                     let parts = reals::<L>(re).iter().zip(reals::<L>(im));
                     amplitudes
                         .iter_mut()
@@ -184,18 +175,18 @@ impl<L: Lanes> Method<L> {
     /// Takes `line` to DFT sums, of which the first `modes` are kept.
     fn analyse(
         &mut self,
-        line: &mut [Pair<L>],
         modes: usize,
-        spectrum: &mut [Pair<L>],
+        line: &mut [Pair<L>],
         transform_scratch: &mut TransformScratch<L>,
     ) {
         match self {
-            Self::Folded(folded) => folded.to_modes(line, spectrum, transform_scratch),
+            Self::Folded(folded) => folded.to_modes(line, transform_scratch),
             Self::RustFft(lines, row) => {
                 let values: &[L::Real] = &bytemuck::cast_slice(line)[..lines.row_size];
                 bytemuck::cast_slice_mut(row)[..lines.row_size].copy_from_slice(values);
                 lines.row_to_modes(row, &mut transform_scratch.rustfft);
-                for (amplitudes, [re, im]) in row[..modes].chunks(L::COUNT).zip(spectrum) {
+                line.fill(zero());
+                for (amplitudes, [re, im]) in row[..modes].chunks(L::COUNT).zip(line) {
                     let parts = reals_mut::<L>(re).iter_mut().zip(reals_mut::<L>(im));
                     amplitudes
                         .iter()

@@ -1,7 +1,8 @@
-//! The tables and arrays that a sweep over columns uses, so that they can be prefetched.
+//! The tables and arrays that a sweep over columns uses, so that they can be prefetched or kept
+//! in cache.
 
 use crate::backend::cpu::block::Block;
-use crate::backend::cpu::simd::lanes::Lanes;
+use crate::backend::cpu::simd::lanes::{Lanes, Pair, zero};
 use crate::backend::cpu::simd::prefetch::Prefetcher;
 use crate::backend::device::{Source, Sum, Term};
 
@@ -11,6 +12,8 @@ pub(super) struct Operands {
     tables: Vec<usize>,
     /// Arrays that are only written come last, as a store does not wait for memory.
     arrays: Vec<usize>,
+    /// The targets of transient sums, which are not among the `arrays`.
+    transients: Vec<usize>,
 }
 
 impl Operands {
@@ -18,6 +21,7 @@ impl Operands {
     pub fn find(&mut self, sums: &[Sum], inputs: &[Vec<Term>]) {
         self.tables.clear();
         self.arrays.clear();
+        self.transients.clear();
         for term in sums.iter().map(|sum| &sum.terms).chain(inputs).flatten() {
             if let Some(table) = term.table {
                 push_once(&mut self.tables, table);
@@ -28,6 +32,25 @@ impl Operands {
         }
         for sum in sums {
             push_once(&mut self.arrays, sum.target);
+            if sum.is_transient {
+                push_once(&mut self.transients, sum.target);
+            }
+        }
+        self.arrays.retain(|array| !self.transients.contains(array));
+    }
+
+    /// Exchanges a block's transient arrays with a thread's `spares`, which all its blocks use in turn,
+    /// and which therefore stay in cache. A second call gives them back.
+    pub fn exchange_transients<L: Lanes>(
+        &self,
+        block: &mut Block<L>,
+        spares: &mut Vec<Vec<Pair<L>>>,
+    ) {
+        if spares.len() < self.transients.len() {
+            spares.resize(self.transients.len(), vec![zero(); block.range.vectors]);
+        }
+        for (&array, spare) in self.transients.iter().zip(spares) {
+            std::mem::swap(&mut block.arrays[array], spare);
         }
     }
 

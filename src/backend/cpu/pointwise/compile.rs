@@ -1,7 +1,7 @@
 //! Compiles a stage's pointwise program into instructions on a row's buffer.
 //!
-//! Results go straight to their lines. A product of two leaves that only one sum reads is fused
-//! with that sum.
+//! Results go straight to their lines. A product that only one sum reads is fused with that sum, if
+//! nothing can overwrite its factors before then.
 
 use super::program::{RowInstruction, RowProgram, Slot};
 use crate::equation::planning::plan::{Leaf, Stage};
@@ -15,6 +15,16 @@ struct Uses {
     reads: usize,
     /// The result of the program that the value is, if any.
     result: Option<usize>,
+    /// Whether the very next instruction adds or subtracts the value.
+    is_summed_next: bool,
+}
+
+impl Uses {
+    /// Whether a product of these `factors` can wait for the one instruction that reads it.
+    fn may_defer(self, factors: [Operand; 2]) -> bool {
+        let are_leaves = matches!(factors, [Operand::Leaf(_), Operand::Leaf(_)]);
+        self.reads == 1 && self.result.is_none() && (are_leaves || self.is_summed_next)
+    }
 }
 
 /// The uses of each of the stage's instructions.
@@ -27,9 +37,15 @@ fn uses(stage: &Stage) -> Vec<Uses> {
             Instruction::Unary(_, operand) => vec![operand],
             Instruction::Binary(_, left, right) => vec![left, right],
         };
+        let is_sum = matches!(
+            instruction,
+            Instruction::Binary(Binary::Add | Binary::Subtract, ..)
+        );
         for operand in operands {
             if let Operand::Temporary(temporary) = operand {
-                uses[last_writer[temporary]].reads += 1;
+                let writer = last_writer[temporary];
+                uses[writer].reads += 1;
+                uses[writer].is_summed_next = is_sum && writer + 1 == index;
             }
         }
         last_writer[target] = index;
@@ -141,14 +157,11 @@ impl Compiler<'_> {
             Instruction::Unary(function, operand) => {
                 RowInstruction::Unary(function, self.materialise(self.value_of(operand)))
             }
-            Instruction::Binary(
-                Binary::Multiply,
-                left @ Operand::Leaf(_),
-                right @ Operand::Leaf(_),
-            ) if uses.reads == 1 && uses.result.is_none() => {
+            Instruction::Binary(Binary::Multiply, left, right) if uses.may_defer([left, right]) => {
+                let factors = [left, right].map(|factor| self.materialise(self.value_of(factor)));
                 return Value {
                     slot: target,
-                    deferred_factors: Some([left, right].map(|leaf| self.value_of(leaf).slot)),
+                    deferred_factors: Some(factors),
                 };
             }
             Instruction::Binary(operation, left, right) => {

@@ -13,6 +13,8 @@ use num_complex::Complex64;
 use super::elementary::Bits;
 use crate::precision::Real;
 
+pub(super) const CACHE_LINE: usize = 64;
+
 /// The most lanes of any vector.
 pub(crate) const MAX_LANES: usize = 16;
 
@@ -45,6 +47,12 @@ pub(crate) trait Lanes: Copy + Send + Sync + 'static {
     fn mul_add(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
     /// c − a·b.
     fn mul_sub(self, a: Self::Vector, b: Self::Vector, c: Self::Vector) -> Self::Vector;
+    /// A mask with every bit set in the lanes whose magnitude is not below the `limit`, or is NaN.
+    fn not_below(self, a: Self::Vector, limit: Self::Real) -> Self::Vector;
+    /// The bits that both vectors have.
+    fn and(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// The bits that either vector has.
+    fn or(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// Interleaves the lanes of two vectors: a₀, b₀, a₁, b₁, and so on.
     fn zip(self, a: Self::Vector, b: Self::Vector) -> [Self::Vector; 2];
 
@@ -62,6 +70,15 @@ pub(crate) trait Lanes: Copy + Send + Sync + 'static {
     /// Asks the cache for the memory at an address, if the instruction set can.
     #[inline(always)]
     fn prefetch(self, _address: usize) {}
+
+    /// Asks the cache for as many pairs as there are `pairs`, from their end on.
+    #[inline(always)]
+    fn prefetch_after(self, pairs: &[Pair<Self>]) {
+        let end = pairs.as_ptr_range().end.addr();
+        for line in 0..size_of_val(pairs).div_ceil(CACHE_LINE) {
+            self.prefetch(end.wrapping_add(line * CACHE_LINE));
+        }
+    }
 
     /// Wraps a pair of vectors, so that it has complex arithmetic.
     #[inline(always)]

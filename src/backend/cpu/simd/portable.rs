@@ -45,6 +45,21 @@ impl<T: Bits> Lanes for SimdLanes<Portable, T> {
         div(a, b) = a / b;
         mul_add(a, b, c) = c + a * b;
         mul_sub(a, b, c) = c - a * b;
+        and(a, b) = T::from_word(a.word() & b.word());
+        or(a, b) = T::from_word(a.word() | b.word());
+    }
+
+    #[inline(always)]
+    fn not_below(self, mut a: Self::Vector, limit: T) -> Self::Vector {
+        let every_bit = T::from_word(!T::zero().word());
+        for value in reals_mut::<Self>(&mut a) {
+            *value = if value.abs() < limit {
+                T::zero()
+            } else {
+                every_bit
+            };
+        }
+        a
     }
 
     #[inline(always)]

@@ -1,9 +1,8 @@
 //! Prefetching of the memory that a sweep will soon need. Each butterfly asks for a little of it,
 //! so that it arrives while the transform works.
 
-use super::lanes::Lanes;
+use super::lanes::{CACHE_LINE, Lanes};
 
-const CACHE_LINE: usize = 64;
 /// The number of cache lines that are asked for together.
 const LINES_AT_ONCE: usize = 4;
 

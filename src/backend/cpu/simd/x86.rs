@@ -32,7 +32,10 @@ macro_rules! lanes {
             mul_f32s,
             div_f32s,
             mul_add_f32s,
-            negate_mul_add_f32s
+            negate_mul_add_f32s,
+            abs_f32s,
+            less_than_f32s,
+            select_f32s
         );
         lanes!(
             $set,
@@ -46,12 +49,16 @@ macro_rules! lanes {
             mul_f64s,
             div_f64s,
             mul_add_f64s,
-            negate_mul_add_f64s
+            negate_mul_add_f64s,
+            abs_f64s,
+            less_than_f64s,
+            select_f64s
         );
     };
     (
         $set:ty, $vector:ty, $zip:ident, $permute:ident, $real:ty, $splat:ident,
-        $add:ident, $sub:ident, $mul:ident, $div:ident, $mul_add:ident, $mul_sub:ident
+        $add:ident, $sub:ident, $mul:ident, $div:ident, $mul_add:ident, $mul_sub:ident,
+        $abs:ident, $less_than:ident, $select:ident
     ) => {
         impl Lanes for SimdLanes<$set, $real> {
             type Real = $real;
@@ -82,6 +89,16 @@ macro_rules! lanes {
                 div(a, b) = $div;
                 mul_add(a, b, c) = $mul_add;
                 mul_sub(a, b, c) = $mul_sub;
+                and(a, b) = and_u32s;
+                or(a, b) = or_u32s;
+            }
+
+            #[inline(always)]
+            fn not_below(self, a: Self::Vector, limit: $real) -> Self::Vector {
+                let set = self.0;
+                let is_below = set.$less_than(set.$abs(cast(a)), set.$splat(limit));
+                let every_bit = set.$splat(<$real>::from_bits(!0));
+                cast(set.$select(is_below, set.$splat(0.0), every_bit))
             }
 
             #[inline(always)]

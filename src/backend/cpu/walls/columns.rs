@@ -14,7 +14,7 @@ use super::outer_axis::{OuterAxis, ROWS};
 use super::storage::Shape;
 use crate::backend::cpu::block::Block;
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, splat_complex, zero};
-use crate::model::galerkin::matrix::Matrix;
+use crate::model::galerkin::matrix::{Entries, Matrix};
 use crate::model::galerkin::program::{Step, WallProgram};
 
 /// The lines that a thread takes at a time, when threads share a product along the last axis.
@@ -86,15 +86,26 @@ fn for_each_chunk<T: Send>(
     }
 }
 
+/// Whether the matrix shares the packed entries of its transpose. Only a family is large enough to
+/// repay that, and its axis is the only one with walls.
+fn is_packed_transposed(matrix: &Matrix) -> bool {
+    matches!(matrix.entries, Entries::ByMode(_, true)) && matrix.variants() > 1
+}
+
 /// Packs a matrix, unless the batch already has it packed.
 fn pack<L: Lanes>(
     matrix: &Arc<Matrix>,
     is_last_axis: bool,
     packed: &mut PackedMatrices<L>,
 ) -> Arc<Packed<L>> {
-    let key = (Arc::as_ptr(matrix).addr(), is_last_axis);
-    let entry = packed.entry(key).or_insert_with(|| {
-        Arc::new(if is_last_axis {
+    let address = match &matrix.entries {
+        Entries::ByMode(family, _) if matrix.variants() > 1 => Arc::as_ptr(family).addr(),
+        _ => Arc::as_ptr(matrix).addr(),
+    };
+    let entry = packed.entry((address, is_last_axis)).or_insert_with(|| {
+        Arc::new(if is_packed_transposed(matrix) {
+            Packed::Last(LastAxis::new(&matrix.transposed()))
+        } else if is_last_axis {
             Packed::Last(LastAxis::new(matrix))
         } else {
             Packed::Outer(OuterAxis::new(matrix))
@@ -214,7 +225,14 @@ impl<L: Lanes> Columns<L> {
                                 let len = target.len() / target_len * source_len;
                                 let source = &source[first_line * source_len..][..len];
                                 let variants = variants.as_ref().map(|all| &all[first_line..]);
-                                packed.apply(lanes, variants, self.is_real, source, target)
+                                match variants {
+                                    Some(variants) if is_packed_transposed(matrix) => {
+                                        packed.apply_transpose(lanes, variants, source, target)
+                                    }
+                                    _ => {
+                                        packed.apply(lanes, variants, self.is_real, source, target)
+                                    }
+                                }
                             },
                         );
                     }

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::storage::tiles;
-use crate::backend::cpu::simd::lanes::{Lanes, Pair, reals, reals_mut, zero};
+use crate::backend::cpu::simd::lanes::{Lanes, Pair, Square, reals, reals_mut, zero};
 use crate::model::galerkin::matrix::Matrix;
 use crate::precision::Real;
 
@@ -103,6 +103,21 @@ fn group_width(tiles: usize, first: usize, max_width: usize) -> usize {
     width.next_power_of_two() >> usize::from(width == 3)
 }
 
+/// A vector whose lane i is the sum of all lanes in one `part` of the entry i.
+#[inline(always)]
+fn sums_of_lanes<L: Lanes>(lanes: L, entries: &[Pair<L>], part: usize) -> L::Vector {
+    let mut square: Square<L> = zero();
+    for index in 0..L::COUNT {
+        square[index] = entries[index][part];
+    }
+    lanes.transpose(&mut square);
+    let mut total = square[0];
+    for &vector in &square[1..L::COUNT] {
+        total = lanes.add(total, vector);
+    }
+    total
+}
+
 impl<L: Lanes> LastAxis<L> {
     pub fn new(matrix: &Matrix) -> Self {
         let [rows, columns] = matrix.shape();
@@ -159,7 +174,7 @@ impl<L: Lanes> LastAxis<L> {
     ) {
         let source_len = 2 * self.source_tiles;
         let target_len = 2 * self.result_tiles;
-        let matrix_len = self.source_halves[0].len() * self.source_tiles * target_len * L::COUNT;
+
         lanes.run(
             #[inline(always)]
             move || {
@@ -167,7 +182,7 @@ impl<L: Lanes> LastAxis<L> {
                 let mut line = 0;
                 while line < lines {
                     let variant = variants.map_or(0, |variants| variants[line]);
-                    let values = &self.values[variant * matrix_len..][..matrix_len];
+                    let values = self.variant(variant);
                     let source = &source[line * source_len..];
                     let target = &mut target[line * target_len..];
                     line += match lines - line {
@@ -183,6 +198,110 @@ impl<L: Lanes> LastAxis<L> {
                 }
             },
         )
+    }
+
+    /// Multiplies each line of `source` by the transpose of the matrix of its variant. The matrix
+    /// must be between functions. One copy of a family then serves both ways, and may stay in cache.
+    pub fn apply_transpose(
+        &self,
+        lanes: L,
+        variants: &[usize],
+        source: &[Pair<L>],
+        target: &mut [Pair<L>],
+    ) {
+        let source_len = 2 * self.result_tiles;
+        let target_len = 2 * self.source_tiles;
+        // Each entry of the result is the sum of the lanes of one pair here.
+        let mut by_lane = vec![zero::<Pair<L>>(); target_len * L::COUNT];
+        lanes.run(
+            #[inline(always)]
+            move || {
+                let lines = source.chunks(source_len).zip(target.chunks_mut(target_len));
+                for ((source, target), &variant) in lines.zip(variants) {
+                    let mut values = self.variant(variant);
+                    for half in 0..2 {
+                        let mut first = 0;
+                        while first < self.result_tiles {
+                            let width = group_width(self.result_tiles, first, self.max_width);
+                            let source = &source[2 * first + half..];
+                            values = match width {
+                                1 => self.add_products::<1>(
+                                    lanes,
+                                    half,
+                                    values,
+                                    source,
+                                    &mut by_lane,
+                                ),
+                                2 => self.add_products::<2>(
+                                    lanes,
+                                    half,
+                                    values,
+                                    source,
+                                    &mut by_lane,
+                                ),
+                                _ => self.add_products::<4>(
+                                    lanes,
+                                    half,
+                                    values,
+                                    source,
+                                    &mut by_lane,
+                                ),
+                            };
+                            first += width;
+                        }
+                    }
+                    for (pair, entries) in target.iter_mut().zip(by_lane.chunks_exact_mut(L::COUNT))
+                    {
+                        *pair = [
+                            sums_of_lanes(lanes, entries, 0),
+                            sums_of_lanes(lanes, entries, 1),
+                        ];
+                        entries.fill(zero());
+                    }
+                }
+            },
+        )
+    }
+
+    /// The entries of one variant of the matrix.
+    #[inline(always)]
+    fn variant(&self, number: usize) -> &[L::Vector] {
+        let per_half =
+            self.source_halves[0].len() * self.source_tiles * self.result_tiles * L::COUNT;
+        &self.values[number * 2 * per_half..][..2 * per_half]
+    }
+
+    /// For a product with the transpose, adds to each entry what a group of `WIDTH` tiles in one
+    /// `half` of the `source` gives it. It returns the `values` after those of the group.
+    #[inline(always)]
+    fn add_products<'a, const WIDTH: usize>(
+        &self,
+        lanes: L,
+        half: usize,
+        mut values: &'a [L::Vector],
+        source: &[Pair<L>],
+        by_lane: &mut [Pair<L>],
+    ) -> &'a [L::Vector] {
+        let mut tiles = [lanes.complex(zero()); WIDTH];
+        for (number, tile) in tiles.iter_mut().enumerate() {
+            *tile = lanes.complex(source[2 * number]);
+        }
+        let halves = &self.source_halves[half];
+        for (pair, totals) in by_lane.chunks_exact_mut(L::COUNT).enumerate() {
+            if !halves.contains(&(pair % 2)) {
+                continue;
+            }
+            let entries;
+            (entries, values) = values.split_at(L::COUNT * WIDTH);
+            for (total, factors) in totals.iter_mut().zip(entries.as_chunks::<WIDTH>().0) {
+                let mut sum = lanes.complex(*total);
+                for tile in 0..WIDTH {
+                    sum = sum.plus_each(factors[tile], tiles[tile]);
+                }
+                *total = sum.pair();
+            }
+        }
+        values
     }
 
     /// Multiplies the first `COUNT` lines, and gives that count. `PARTS` is 1 for the real parts

@@ -45,17 +45,29 @@ pub(super) struct Member<L: Lanes> {
     pub speed: f64,
 }
 
+/// The order in which a thread takes its items.
+#[derive(Clone, Copy)]
+enum Order {
+    Forwards,
+    Backwards,
+}
+
 /// Shares `items` out evenly among the threads, each of which has its own `scratch`. `work` also
 /// gets an item's index.
 fn in_threads<T: Send, S: Send>(
     items: &mut [T],
     scratch: &mut [S],
+    order: Order,
     work: &(dyn Fn(usize, &mut T, &mut S) + Sync),
 ) {
     let per_thread = items.len().div_ceil(scratch.len()).max(1);
     let run = |(thread, (items, scratch)): (usize, (&mut [T], &mut S))| {
-        for (index, item) in items.iter_mut().enumerate() {
-            work(thread * per_thread + index, item, scratch);
+        for turn in 0..items.len() {
+            let index = match order {
+                Order::Forwards => turn,
+                Order::Backwards => items.len() - 1 - turn,
+            };
+            work(thread * per_thread + index, &mut items[index], scratch);
         }
     };
     if per_thread < items.len() {
@@ -135,13 +147,18 @@ impl<L: Lanes> Member<L> {
     fn store_sums(&mut self, sums: &[Sum]) {
         let store = |_, column: &mut Column<L>, _: &mut ColumnScratch<L>| {
             let no_products = Products {
-                values: &[],
+                values: &mut [],
                 pitch: 0,
             };
             let block = &mut column.block;
             block.store_sums(sums, 0..block.range.vectors, no_products)
         };
-        in_threads(&mut self.columns, &mut self.column_scratch, &store);
+        in_threads(
+            &mut self.columns,
+            &mut self.column_scratch,
+            Order::Forwards,
+            &store,
+        );
     }
 
     /// Evaluates one part of the equation, and then stores the `sums`. Each stage is a sweep over
@@ -216,7 +233,13 @@ impl<L: Lanes> Member<L> {
         }
         // If there is only one column, the threads share each product with a matrix instead.
         let is_parallel = columns.len() == 1 && column_scratch.len() > 1;
-        in_threads(columns, column_scratch, &|_, column, scratch| {
+        // Each sweep begins where the one before it has ended, with the matrices that are still in cache.
+        let order = if products.is_empty() {
+            Order::Backwards
+        } else {
+            Order::Forwards
+        };
+        in_threads(columns, column_scratch, order, &|_, column, scratch| {
             for (number, &register) in products.iter().enumerate() {
                 let from =
                     (number * own_modes.len() + column.modes.start - own_modes.start) * width;
@@ -229,7 +252,7 @@ impl<L: Lanes> Member<L> {
                 program.collect_results(state, column, scratch);
                 let pitch = column.block.range.vectors;
                 let results = Products {
-                    values: &scratch.results,
+                    values: &mut scratch.results,
                     pitch,
                 };
                 column.block.store_sums(sums, 0..pitch, results);
@@ -279,10 +302,15 @@ impl<L: Lanes> Member<L> {
             measures_speed: evaluation.measures_speed,
         };
         let len = stage.program.products * planes.horizontal_modes() * width;
-        in_threads(products, plane_scratch, &|index, products, scratch| {
-            products.resize(products.len().max(len), zero());
-            planes.sweep(&task, units.start + index, &mut products[..len], scratch);
-        });
+        in_threads(
+            products,
+            plane_scratch,
+            Order::Forwards,
+            &|index, products, scratch| {
+                products.resize(products.len().max(len), zero());
+                planes.sweep(&task, units.start + index, &mut products[..len], scratch);
+            },
+        );
         for scratch in plane_scratch {
             self.speed = larger(self.speed, std::mem::take(&mut scratch.speed));
         }
@@ -364,7 +392,10 @@ fn transpose<L: Lanes>(
         move || {
             for (unit, source) in units.iter().enumerate() {
                 let source = source[from..].as_chunks::<2>().0;
-                for mode in 0..target.len() / pitch {
+                let modes = target.len() / pitch;
+                // The next column has the modes after these.
+                lanes.prefetch_after(source[..modes * tiles].as_flattened());
+                for mode in 0..modes {
                     for tile in 0..tiles {
                         target[mode * pitch + unit * tiles + tile] = source[mode * tiles + tile];
                     }

@@ -391,6 +391,8 @@ impl<L: Lanes> Planes<L> {
                             let mut even = lanes.complex(zero());
                             let mut odd = lanes.complex(zero());
                             for ((factors, _), source) in terms.iter().zip(sources) {
+                                // The modes lie far apart, so the processor would not fetch the next unit's.
+                                lanes.prefetch_after(&source[pair..pair + 2]);
                                 let weight = if place == negative { 1.0 } else { 0.5 };
                                 let [re, im] = splat_complex(lanes, factors[mode] * weight);
                                 let halves =
