@@ -33,8 +33,8 @@ ON_GPU = (
     Race("ns3d", 256, 20),
 )
 ON_CPU = (Race("burgers1d", 4096, 200), Race("ns2d", 128, 50), Race("ns3d", 32, 10))
-# How far the two final energies may differ.
-AGREEMENT = {"f32": 1e-4, "f64": 1e-9}
+# How far the two final energies may differ, for each step. In f32 exponax rounds e^z near 1 the same way at every step.
+AGREEMENT = {"f32": 1e-6, "f64": 1e-12}
 
 
 def jax_gpu() -> str | None:
@@ -60,7 +60,7 @@ def run_race(race: Race, precision: str, adapter: str | None, rounds: int) -> No
     for _ in range(rounds):
         ours.append(duhamel("bench", race, *flags, f"--steps={race.steps}")["seconds_per_step"])
         record = peer("exponax", race.case, race.size, race.steps, *peer_flags, threads=len(CORES))
-        if not math.isclose(record["energy_end"], energy, rel_tol=AGREEMENT[precision]):
+        if not math.isclose(record["energy_end"], energy, rel_tol=race.steps * AGREEMENT[precision]):
             sys.exit(f"exponax ends {race.case} with the energy {record['energy_end']}, and duhamel with {energy}")
         theirs.append(record["seconds_per_step"])
     milliseconds = [f"{1e3 * statistics.median(seconds):.3g}" for seconds in (ours, theirs)]
