@@ -55,3 +55,10 @@ fn a_resumed_splitting_has_the_same_values() {
     folder.duhamel(&format!("{run} --resume")).succeeds();
     folder.assert_same_values("case.h5", "whole.h5");
 }
+
+#[test]
+fn a_splitting_has_no_limit_of_stability_on_n() {
+    let report = Folder::new().json("stability blanes-moan4");
+    assert!(report["real_limit"].is_null());
+    assert_eq!(report["real_stretches"][0][0], 0.0);
+}
