@@ -67,15 +67,15 @@ pub(super) struct StableStretches {
 
 impl StableStretches {
     pub fn of(scheme: &Scheme) -> Self {
-        let program = scheme.program();
         // With L = 0 a splitting is exact. A search would only find where a backward flow overflows.
-        if !program.flows().is_empty() {
+        if scheme.follows_flow() {
             let whole_ray = vec![[0.0, f64::INFINITY]];
             return Self {
                 real: whole_ray.clone(),
                 imaginary: whole_ray,
             };
         }
+        let program = scheme.program();
         Self {
             real: stable_stretches(&program, -Complex64::ONE),
             imaginary: stable_stretches(&program, Complex64::I),

@@ -7,7 +7,6 @@ use std::collections::HashMap;
 
 use super::equation::{Equation, SpatialForm, Variation};
 use super::speed::Speed;
-
 use crate::equation::analysis::operator::{Discrete, Operator};
 use crate::equation::analysis::split::{SortedTerms, groups_of_l};
 use crate::equation::ir::boundaries::Boundaries;

@@ -60,7 +60,6 @@ impl<L: Lanes> Line<L> {
             pairs,
             kept,
             row: vec![zero(); row_room(stages, pairs + PADDING)],
-
             transform_scratch,
         };
         let range = ModeRange {

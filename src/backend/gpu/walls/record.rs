@@ -7,7 +7,6 @@ use crate::backend::gpu::kernels::commands::{Commands, SUBMIT_WORK};
 use crate::backend::gpu::kernels::dispatch::{Dispatch, Scope};
 use crate::backend::gpu::kernels::header::Header;
 use crate::backend::gpu::kernels::plan::KernelPlan;
-
 use crate::equation::sampling::functions::Functions;
 use crate::error::Result;
 
