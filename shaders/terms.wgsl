@@ -75,6 +75,9 @@ fn plus_term(sum: Pair, term: vec4<u32>, mode: u32, cell: u32) -> Pair {
         value = times_factor(value, complex_factor(term[TERM_TABLE], flags, mode));
     } else if (flags & REAL_TABLE) != 0u {
         value *= real_factor(term[TERM_TABLE], flags, mode);
+    } else if (flags & CONJUGATE_ARRAY) != 0u {
+        let factor = load_array(term[TERM_TABLE], mode);
+        value = times_factor(value, Pair(factor.x, -factor.y));
     }
     if (flags & TIMES_I) != 0u {
         value = times_i(value);

@@ -106,8 +106,16 @@ impl BatchPlan {
             && self.layout.seeds == other.layout.seeds
             && self.other_shapes == other.other_shapes
             && self.filter_table == other.filter_table
+            && self.correlated_parts() == other.correlated_parts()
             && set.diagnostics.is_like(&other_set.diagnostics)
             && set.shapes() == other_set.shapes()
+    }
+
+    /// The pairs of parts whose correlations an adjoint adds up.
+    pub(super) fn correlated_parts(&self) -> &[[usize; 2]] {
+        self.adjoint
+            .as_ref()
+            .map_or(&[], |room| &room.correlated_parts)
     }
 
     /// The registers that one step leaves for the next: the state and its past levels.

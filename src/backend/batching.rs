@@ -86,11 +86,12 @@ impl BatchPlan {
         };
         let mut count_tables = |adjoint: &Program| {
             let compiled = compiler.compile(model, adjoint, step, 0);
-            other_shapes.extend(compiled.passes.iter().map(Pass::shape));
+            other_shapes.extend(compiled.all_passes().map(Pass::shape));
             compiled.tables()
         };
         let adjoint = evolution.adjoint.map(|needs| {
             AdjointRoom::new(
+                model,
                 &scheme_program,
                 &program,
                 &variants,

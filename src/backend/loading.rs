@@ -8,6 +8,7 @@ use crate::equation::sampling::functions::Functions;
 use crate::equation::sampling::sampler::Sampler;
 use crate::error::{Error, Result};
 use crate::model::Model;
+use crate::scheme::program::Part;
 
 impl BatchPlan {
     /// Loads the parameter set of this `index`.
@@ -29,6 +30,7 @@ impl BatchPlan {
             return Ok(());
         };
         load_coefficients(model, start, &mut sampler, index, spectral)?;
+        load_sensitivities(model, start, index, spectral)?;
         check_constants(model)?;
         for (table, symbol) in parameter_set.compiler.symbols.iter().enumerate() {
             spectral.set_table(index, table, &symbol.values(model)?)?;
@@ -76,6 +78,28 @@ fn load_coefficients(
         let mut scalars = Functions::new(&equation.graph, &stage.scalars);
         for (&value, &node) in scalars.at(start).iter().zip(&stage.scalars) {
             require_finite(&[value], node)?;
+        }
+    }
+    Ok(())
+}
+
+/// Loads the coefficients of the stages that give gradients. One that is not finite spoils only a
+/// gradient, and the run can go on.
+fn load_sensitivities(
+    model: &Model,
+    start: f64,
+    parameter_set: usize,
+    device: &mut dyn SpectralDevice,
+) -> Result<()> {
+    let Some(planned) = model.equation.chain(Part::Sensitivity) else {
+        return Ok(());
+    };
+    let graph = &planned.equation.graph;
+    let mut sampler = Sampler::new(graph, model.grid(), start, None);
+    for (number, stage) in (planned.first_stage..).zip(&planned.equation.plan.stages) {
+        for (coefficient, &node) in stage.coefficients.iter().enumerate() {
+            let values = sampler.values_on(node, &graph.grid_of(node, model.grid()));
+            device.set_coefficient(parameter_set, number, coefficient, &values)?;
         }
     }
     Ok(())

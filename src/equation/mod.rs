@@ -17,6 +17,6 @@ pub(crate) mod sampling;
 pub(crate) mod syntax;
 pub(crate) mod walls;
 
-pub(crate) use compiled::equation::{Equation, SpatialForm};
+pub(crate) use compiled::equation::{Equation, PlannedChain, SpatialForm};
 pub(crate) use compiled::speed::Speed;
 pub(crate) use lowering::state::evolutions::Balance;

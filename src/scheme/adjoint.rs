@@ -63,6 +63,20 @@ pub(crate) struct Adjoint {
     pub terms: Vec<(Weight, [Register; 2])>,
 }
 
+impl Adjoint {
+    /// The weights of the `terms`. Those that differ only by a factor count as one.
+    pub fn distinct_weights(&self) -> Vec<Weight> {
+        let mut distinct = Vec::new();
+        for (weight, _) in &self.terms {
+            let (_, normalised) = weight.normalised();
+            if !distinct.contains(&normalised) {
+                distinct.push(normalised);
+            }
+        }
+        distinct
+    }
+}
+
 type Terms = Vec<(Weight, Register)>;
 
 /// Where an adjoint program finds the values that the forward step has taped.
@@ -147,12 +161,19 @@ impl Program {
                     let cotangent = Register(state.0 + 1);
                     let result = program.register();
                     program.combine_into(cotangent, sum);
-                    if part == Part::Noise {
-                        program.evaluate_part(Part::NoiseAdjoint, result, state, time);
+                    let (adjoint, sensitivity) = if part == Part::Noise {
+                        (Part::NoiseAdjoint, Part::NoiseSensitivity)
                     } else {
-                        program.evaluate_part(Part::Adjoint, result, state, time);
                         rate_cotangents.push((1.0.into(), cotangent));
-                    }
+                        (Part::Adjoint, Part::Sensitivity)
+                    };
+                    program.evaluate_part(adjoint, result, state, time);
+                    program.sensitivities.push(Operation::Evaluate {
+                        part: sensitivity,
+                        target: result,
+                        source: state,
+                        time,
+                    });
                     pending[source.0].push((1.0.into(), result));
                 }
                 Operation::Flow { .. } => unreachable!("derivatives of a splitting are refused"),

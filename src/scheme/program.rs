@@ -24,18 +24,30 @@ pub(crate) enum Part {
     NoiseAdjoint,
     /// The exact flow of N, which gives a state and not a rate.
     Flow,
+    /// Reads what `Adjoint` does, and adds to the cotangents of the coefficients and the parameters
+    /// in N. It writes no register.
+    Sensitivity,
+    /// The same for the noise terms.
+    NoiseSensitivity,
 }
 
 impl Part {
-    /// The index of this part among a plan's chains and then its adjoints, if there is no noise. A
-    /// plan that is split has no adjoint.
+    /// The index of this part among a plan's chains, its adjoint and its sensitivity, if there is no
+    /// noise. A plan that is split has no adjoint.
     pub fn place(self) -> usize {
-        if self == Self::Adjoint {
-            1
-        } else {
-            self as usize
+        match self {
+            Self::Adjoint => 1,
+            Self::Sensitivity => 2,
+            _ => self as usize,
         }
     }
+}
+
+/// Follows u_t = N(u, t_n + `time`·Δt) for `span`·Δt.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Flow {
+    pub time: f64,
+    pub span: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -47,13 +59,11 @@ pub(crate) enum Operation {
         source: Register,
         time: f64,
     },
-    /// `target` = where u_t = N(u, t_n + `time`·Δt) takes `source` within `span`·Δt. The two
-    /// registers differ.
+    /// `target` = where the flow of N takes `source`. The two registers differ.
     Flow {
         target: Register,
         source: Register,
-        time: f64,
-        span: f64,
+        flow: Flow,
     },
     /// `target` = Σ weight·register. The target may be among the terms.
     Combine {
@@ -124,6 +134,8 @@ pub(crate) struct Program {
     pub error: Option<Register>,
     /// Where `estimate` leaves N at the end of the step, if the next step begins with that value.
     pub ahead: Option<Register>,
+    /// In an adjoint, the evaluations that add to the gradients of coefficients and parameters.
+    pub sensitivities: Vec<Operation>,
     /// Where the step leaves copies of the values that its adjoint needs.
     pub tape: Vec<Register>,
     /// Whether each weight stands for its conjugate transpose.
@@ -227,8 +239,7 @@ impl Program {
         self.operations.push(Operation::Flow {
             target,
             source,
-            time,
-            span,
+            flow: Flow { time, span },
         });
     }
 
@@ -359,11 +370,11 @@ impl Program {
         self.weights().all(Weight::is_exponential)
     }
 
-    /// The time and the span of each flow of N. They are the nodes and the weights by which a
-    /// splitting integrates a term in `t`.
-    pub fn flows(&self) -> Vec<[f64; 2]> {
+    /// The flows of N. Their times and spans are the nodes and the weights by which a splitting
+    /// integrates a term in `t`.
+    pub fn flows(&self) -> Vec<Flow> {
         let of_flow = |operation: &Operation| match *operation {
-            Operation::Flow { time, span, .. } => Some([time, span]),
+            Operation::Flow { flow, .. } => Some(flow),
             _ => None,
         };
         self.operations.iter().filter_map(of_flow).collect()

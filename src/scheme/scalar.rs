@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use super::argument::Argument;
-use super::program::{Operation, Program, Register, STATE};
+use super::program::{Flow, Operation, Program, Register, STATE};
 use super::weight::q;
 
 enum ScalarOperation {
@@ -51,8 +51,7 @@ impl ScalarProgram {
             &Operation::Flow {
                 target,
                 source,
-                time,
-                span,
+                flow: Flow { time, span },
             } => ScalarOperation::Flow {
                 target: target.0,
                 source: source.0,

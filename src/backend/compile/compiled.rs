@@ -12,6 +12,8 @@ pub(crate) struct Compiled {
     pub repeated: Vec<Pass>,
     /// The passes that measure the error of the step.
     pub estimate: Vec<Pass>,
+    /// In an adjoint, the passes that add to the grid sums.
+    pub sensitivities: Vec<Pass>,
     /// Where a step that may be rejected keeps the state that it began with.
     pub before: Option<Register>,
     /// The tables that the passes expect, numbered from `first_table`.
@@ -32,6 +34,7 @@ impl Compiled {
             passes: Vec::new(),
             repeated: Vec::new(),
             estimate: Vec::new(),
+            sensitivities: Vec::new(),
             before: program.before,
             weights: Vec::new(),
             first_table,
@@ -47,6 +50,7 @@ impl Compiled {
             .iter()
             .chain(&self.repeated)
             .chain(&self.estimate)
+            .chain(&self.sensitivities)
     }
 
     /// The number of tables that the weights take.

@@ -75,10 +75,10 @@ impl Compiler {
             Part::Adjoint,
             Part::NoiseAdjoint,
             Part::Flow,
+            Part::Sensitivity,
+            Part::NoiseSensitivity,
         ] {
-            if equation.plan.chain(part).is_some() {
-                compiler.add_evaluation(model, part, STATE, STATE, 0.0, &mut Vec::new());
-            }
+            compiler.add_evaluation(model, part, STATE, STATE, 0.0, &mut Vec::new());
         }
         if !model.discretisation.has_solenoidal_basis() {
             for parts in &equation.fields.solenoidal() {
@@ -137,14 +137,14 @@ impl Compiler {
         let mut table_kinds: Vec<_> = self.symbols.iter().map(SymbolTable::kind).collect();
         table_kinds.resize(tables, weight_kind(model));
         let stage_layout =
-            |stage: &Stage| StageLayout::new(stage.clone(), &equation.graph, model.grid());
+            |(stage, graph): (&Stage, _)| StageLayout::new(stage.clone(), graph, model.grid());
         let bands = model.band_forcings.iter().chain(&model.noises);
         Layout {
             modes: model.stored_layout(),
             precision: model.precision,
             arrays: self.map.array(Register(registers), 0),
             tables: table_kinds,
-            stages: equation.plan.stages.iter().map(stage_layout).collect(),
+            stages: equation.stages().map(stage_layout).collect(),
             diagnostics: DiagnosticRoom::default(),
             bands: bands.map(BandLayout::of).collect(),
             parameter_sets: 1,
@@ -176,6 +176,9 @@ impl Compiler {
             self.add_measures(error, before, &mut compiled.passes);
             compiled.estimate = std::mem::take(&mut compiled.passes);
         }
+
+        self.add_operations(model, &program.sensitivities, &mut compiled);
+        compiled.sensitivities = std::mem::take(&mut compiled.passes);
 
         if let Some(register) = program.projected {
             self.project(register, &mut compiled.passes);
@@ -227,9 +230,8 @@ impl Compiler {
                 &Operation::Flow {
                     target,
                     source,
-                    time,
-                    span,
-                } => self.add_flow(model, target, source, [time, span], &mut compiled.passes),
+                    flow,
+                } => self.add_flow(model, target, source, flow, &mut compiled.passes),
                 Operation::Combine { target, terms } => {
                     self.add_combination(model, *target, terms, compiled)
                 }

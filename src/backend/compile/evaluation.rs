@@ -7,15 +7,16 @@ use super::compiled::append;
 use super::compiler::Compiler;
 use super::symbols::SymbolTable;
 use crate::backend::device::{Evaluation, Pass, PassKind, Source, Sum, Term, Transform};
+use crate::equation::PlannedChain;
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::planning::plan::{Spectrum, Terms};
 use crate::model::DiscretisationKind::{Fourier, Galerkin, PeriodicDifferences, WallDifferences};
 use crate::model::Model;
-use crate::scheme::program::{Part, Register};
+use crate::scheme::program::{Flow, Part, Register};
 
 impl Compiler {
     /// Adds the passes that set `target` to one `part` of the equation, for the fields in `source`.
-    /// The `time` is in steps from the start of the step.
+    /// The `time` is in steps from the start of the step. A part that has no chain takes no pass.
     pub(super) fn add_evaluation(
         &mut self,
         model: &Model,
@@ -25,6 +26,10 @@ impl Compiler {
         time: f64,
         passes: &mut Vec<Pass>,
     ) {
+        let kind = model.discretisation.kind();
+        if matches!(kind, Fourier | Galerkin) && model.equation.chain(part).is_none() {
+            return;
+        }
         // A device with spectral walls or sparse matrices runs all the stages by itself.
         let all_stages = PassKind::Evaluate(Evaluation {
             part,
@@ -35,7 +40,7 @@ impl Compiler {
             time: 0.0,
             measures_speed: false,
         });
-        match model.discretisation.kind() {
+        match kind {
             Fourier => self.add_stages(model, part, target, source, time, passes),
             Galerkin => passes.push(Pass::new(all_stages, self.wall_sums(model, part, target))),
             PeriodicDifferences | WallDifferences => {
@@ -44,13 +49,13 @@ impl Compiler {
         }
     }
 
-    /// Adds the passes that take `source` along the flow of N for a `span` of the step, to `target`.
+    /// Adds the passes that take `source` along the flow of N to `target`.
     pub(super) fn add_flow(
         &mut self,
         model: &Model,
         target: Register,
         source: Register,
-        [time, span]: [f64; 2],
+        Flow { time, span }: Flow,
         passes: &mut Vec<Pass>,
     ) {
         let first = passes.len();
@@ -65,6 +70,9 @@ impl Compiler {
     /// The sums that store an evaluation between spectral walls, with its constant terms. The plan
     /// calls those sources. They fill the first arrays, chain by chain.
     fn wall_sums(&self, model: &Model, part: Part, target: Register) -> Vec<Sum> {
+        if part == Part::Sensitivity {
+            return Vec::new();
+        }
         let chains = &model.equation.plan.chains;
         let earlier_chains = chains.iter().take(part as usize);
         let first_source =
@@ -95,8 +103,12 @@ impl Compiler {
         time: f64,
         passes: &mut Vec<Pass>,
     ) {
-        let plan = &model.equation.plan;
-        let chain = plan
+        let PlannedChain {
+            equation,
+            chain,
+            first_stage,
+        } = model
+            .equation
             .chain(part)
             .expect("a program evaluates only what has been planned");
         // The forces are those at constant power, which depend on the state.
@@ -107,7 +119,7 @@ impl Compiler {
             Vec::new()
         };
         for index in chain.stages.clone() {
-            let stage = &plan.stages[index];
+            let stage = &equation.plan.stages[index];
             let inputs = stage
                 .inputs
                 .iter()
@@ -119,7 +131,7 @@ impl Compiler {
                 sums.push(Sum::new(self.map.intermediate(*number), terms));
             }
             let transform = Transform {
-                stage: index,
+                stage: first_stage + index,
                 inputs,
                 scalars: vec![0.0; stage.scalars.len()],
                 time,

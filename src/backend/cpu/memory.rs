@@ -83,6 +83,7 @@ fn periodic_bytes(layout: &Layout, threads: usize, lanes: usize) -> f64 {
         points_per_plane as f64 * padded(sizes[x_axis], 2 * lanes)
     };
     let extents = layout.stages.iter().flat_map(|stage| &stage.coefficients);
+    let grid_sums = layout.grid_sums() as f64 * stored_reals(&Extent::of(&modes.grid));
     let coefficients = extents.map(stored_reals).sum::<f64>() / modes.grid.slab.count as f64;
 
     let slots = layout.slots().max(1) as f64;
@@ -94,7 +95,7 @@ fn periodic_bytes(layout: &Layout, threads: usize, lanes: usize) -> f64 {
     let transforms = 2.0 * slots * (field.work_space + threads as f64 * field.scratch_per_thread);
 
     let seeds = padded(layout.seeds, if layout.interleaves { lanes } else { 1 });
-    (state + coefficients + transforms)
+    (state + coefficients + grid_sums + transforms)
         * (layout.precision.bytes() * layout.parameter_sets) as f64
         * seeds
 }
@@ -121,7 +122,8 @@ fn bytes_with_walls(
     let scratch = threads * layout.slots() * horizontal.modes.grid.points() * lanes;
     let registers = mixed_arrays as f64 * entries(modes.grid.wall_shape()) + scratch as f64;
 
-    let per_member = (state + 2.0 * registers) / between.slab().count as f64 + coefficients as f64;
+    let on_grid = coefficients + layout.grid_sums() * modes.grid.points();
+    let per_member = (state + 2.0 * registers) / between.slab().count as f64 + on_grid as f64;
     (per_member * layout.members() as f64 + between.matrix_entries())
         * layout.precision.bytes() as f64
 }

@@ -10,7 +10,7 @@ use super::block::Block;
 use super::simd::lanes::{ComplexLanes, Lanes, MAX_LANES, Pair, reals, reals_mut, zero};
 use super::table::Table;
 use super::terms::{BoundTerm, TablesOver, add_up};
-use crate::backend::device::{Change, Mean, Source, Sum, Term};
+use crate::backend::device::{Change, Correlation, Mean, Source, Sum, Term};
 use crate::precision::Real;
 
 /// A list that is on the stack unless a system is large. A short row could not repay an allocation.
@@ -152,6 +152,30 @@ impl<L: Lanes> Block<L> {
         totals
     }
 
+    pub fn correlate(&mut self, correlations: &[Correlation]) {
+        let lanes = self.lanes;
+        for correlation in correlations {
+            let mut totals = std::mem::take(&mut self.arrays[correlation.target]);
+            let operands = self.arrays[correlation.left]
+                .iter()
+                .zip(&self.arrays[correlation.right]);
+            lanes.run(
+                #[inline(always)]
+                || {
+                    let scale = lanes.splat(L::Real::narrow(correlation.scale));
+                    for ([re, im], (left, right)) in totals.iter_mut().zip(operands) {
+                        let real = lanes.mul_add(left[0], right[0], lanes.mul(left[1], right[1]));
+                        let imaginary =
+                            lanes.mul_sub(left[1], right[0], lanes.mul(left[0], right[1]));
+                        *re = lanes.mul_add(scale, real, *re);
+                        *im = lanes.mul_add(scale, imaginary, *im);
+                    }
+                },
+            );
+            self.arrays[correlation.target] = totals;
+        }
+    }
+
     /// Forms and stores `sums` over a `range` of the block's vectors. The spectra in `products`
     /// begin at the start of that range.
     pub fn store_sums(&mut self, sums: &[Sum], range: Range<usize>, products: Products<'_, L>) {
@@ -163,7 +187,13 @@ impl<L: Lanes> Block<L> {
         let halves = [self.first_negative, self.range.vectors];
         let tables = tables_over(&self.tables, range.clone(), halves);
         let mut arrays = List::new();
-        for array in &mut self.arrays {
+        // An adjoint's store has thousands of arrays, which come last and which few sums name.
+        let named = sums
+            .iter()
+            .flat_map(Sum::arrays)
+            .max()
+            .map_or(0, |last| last + 1);
+        for array in &mut self.arrays[..named] {
             arrays.push(as_cells(array));
         }
         let arrays = &arrays[..];

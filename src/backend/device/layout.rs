@@ -79,6 +79,11 @@ impl StageLayout {
         }
     }
 
+    /// Whether nothing is transformed back, because the results stay on the grid.
+    pub fn ends_on_grid(&self) -> bool {
+        self.statistics > 0 || (self.plan.products.is_empty() && !self.plan.grid_sums.is_empty())
+    }
+
     /// The fields in flight at once. Products take the places of inputs.
     pub fn slots(&self) -> usize {
         self.plan.inputs.len().max(self.plan.products.len())
@@ -172,6 +177,14 @@ impl Layout {
             .unwrap_or(0)
     }
 
+    /// The number of grid sums in all stages.
+    pub fn grid_sums(&self) -> usize {
+        self.stages
+            .iter()
+            .map(|stage| stage.plan.grid_sums.len())
+            .sum()
+    }
+
     /// The most inputs and the most products of any stage.
     pub fn transforms(&self) -> [usize; 2] {
         let most = |count: fn(&Stage) -> usize| {
@@ -186,6 +199,16 @@ impl Layout {
             most(|stage| stage.products.len()),
         ]
     }
+}
+
+/// Puts `stored` values in the order of a grid of `len` points. `points` has the point of each. Any
+/// repeat of a point is padding.
+pub(crate) fn in_grid_order(stored: &[f64], points: &[usize], len: usize) -> Vec<f64> {
+    let mut values = vec![0.0; len];
+    for (&value, &point) in stored.iter().zip(points).rev() {
+        values[point] = value;
+    }
+    values
 }
 
 /// What takes the memory, for a message.

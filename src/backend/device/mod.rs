@@ -12,11 +12,14 @@ mod report;
 
 pub(crate) use band::{BandLayout, BandUpdate, Kick};
 pub(crate) use layout::{
-    DiagnosticRoom, Extent, Layout, MEASURES, StageLayout, TableKind, subject,
+    DiagnosticRoom, Extent, Layout, MEASURES, StageLayout, TableKind, in_grid_order, subject,
 };
-pub(crate) use pass::{Evaluation, Mean, Pass, PassKind, Passes, Source, Sum, Term, Transform};
+pub(crate) use pass::{
+    Correlation, Evaluation, Mean, Pass, PassKind, Passes, Source, Sum, Term, Transform,
+};
 pub(crate) use protocols::{
-    AnyDevice, BandDevice, Device, MeanReducer, MemberArrays, PendingArrays, Reductions,
-    SparseDevice, SpectralDevice, StatisticsReducer, TiledDevice, WorkQueue,
+    AnyDevice, BandDevice, Device, GradientDevice, GridSums, MeanReducer, MemberArrays,
+    PendingArrays, Reductions, SparseDevice, SpectralDevice, StatisticsReducer, TiledDevice,
+    WorkQueue,
 };
 pub(crate) use report::{Change, KernelTime, Report, Statistics, Traffic, larger};

@@ -75,6 +75,15 @@ impl Sum {
         }
     }
 
+    /// The arrays that the sum reads or writes.
+    pub fn arrays(&self) -> impl Iterator<Item = usize> {
+        let sources = self.terms.iter().filter_map(|term| match term.source {
+            Source::Array(array) => Some(array),
+            Source::Product(_) => None,
+        });
+        sources.chain([self.target])
+    }
+
     /// Sets the array `target` to zero.
     pub fn zero(target: usize) -> Self {
         Self::new(target, Vec::new())
@@ -84,6 +93,15 @@ impl Sum {
     pub fn copy(target: usize, source: usize) -> Self {
         Self::new(target, vec![Term::copy_of(source)])
     }
+}
+
+/// Array `target` += scale·conj(array `left`)·(array `right`), mode by mode.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Correlation {
+    pub target: usize,
+    pub scale: f64,
+    pub left: usize,
+    pub right: usize,
 }
 
 /// Takes `inputs` to the grid, runs a stage's pointwise program, and brings back its products.

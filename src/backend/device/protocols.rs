@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use num_complex::Complex64;
 
-use super::pass::{Mean, Pass, Passes};
+use super::pass::{Correlation, Mean, Pass, Passes};
 use super::report::{KernelTime, Report, Statistics, Traffic};
 use crate::backend::tiling::Tiling;
 use crate::error::Result;
@@ -50,6 +50,10 @@ pub(crate) trait Device {
     }
 
     fn statistics_reducer(&mut self) -> Option<&mut dyn StatisticsReducer> {
+        None
+    }
+
+    fn gradients(&mut self) -> Option<&mut dyn GradientDevice> {
         None
     }
 
@@ -115,6 +119,17 @@ pub(crate) trait MeanReducer {
 pub(crate) trait StatisticsReducer {
     /// Runs the one pass of a stage of the diagnostics, and gives each member's statistics.
     fn statistics(&mut self, passes: Passes<'_, '_>) -> Result<Vec<Vec<Statistics>>>;
+}
+
+/// The values of each grid sum of one stage, for one member.
+pub(crate) type GridSums = Vec<Vec<f64>>;
+
+/// A device that adds up what a reverse sweep gives to the gradients of parameters and coefficients.
+pub(crate) trait GradientDevice {
+    /// Makes these updates for every member. Their targets have been written before.
+    fn correlate(&mut self, correlations: &[Correlation]) -> Result<()>;
+    /// Gives each member's grid sums of a `stage`, and starts them again from zero.
+    fn take_grid_sums(&mut self, stage: usize) -> Result<Vec<GridSums>>;
 }
 
 /// The queue through which a GPU gets its kernels.

@@ -3,6 +3,7 @@
 
 pub(crate) mod adapter;
 mod bandwidth;
+mod gradients;
 mod kernels;
 mod pipelines;
 mod reductions;

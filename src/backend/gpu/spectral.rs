@@ -15,8 +15,8 @@ use super::runtime::banks::{Banks, MemberSpan};
 use super::runtime::heap::word_as_reals;
 use super::runtime::queue::Queue;
 use crate::backend::device::{
-    BandDevice, Device, KernelTime, MeanReducer, Passes, PendingArrays, Report, SpectralDevice,
-    StatisticsReducer, TiledDevice, Traffic, WorkQueue,
+    BandDevice, Device, GradientDevice, KernelTime, MeanReducer, Passes, PendingArrays, Report,
+    SpectralDevice, StatisticsReducer, TiledDevice, Traffic, WorkQueue,
 };
 use crate::backend::tiling::Tiling;
 use crate::basis::fourier::packing_factors;
@@ -192,6 +192,10 @@ impl Device for Gpu {
     }
 
     fn bands(&mut self) -> Option<&mut dyn BandDevice> {
+        Some(self)
+    }
+
+    fn gradients(&mut self) -> Option<&mut dyn GradientDevice> {
         Some(self)
     }
 

@@ -1,7 +1,7 @@
 //! The gradients of parameters in L, which move the weights.
 //!
-//! A weight W that takes u to a sum with the cotangent λ adds ⟨λ, dW u⟩. So conj(λ)·u is summed
-//! over the run, mode by mode, and each dW is needed only once.
+//! A weight W that takes u to a sum with the cotangent λ adds ⟨λ, dW u⟩. So a device sums
+//! conj(λ)·u over the run, mode by mode, and each dW is needed only once.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use num_complex::Complex64;
 
 use super::sums::Sums;
 use crate::backend::weights::{self, DistinctBlocks, Entry, Share, WeightArgument};
-use crate::basis::{Modes, mean_square};
+use crate::basis::mean_square;
 use crate::equation::analysis::group::Group;
 use crate::equation::ir::monomial::Increment;
 use crate::equation::ir::numbering::number_in;
@@ -22,18 +22,51 @@ use crate::scheme::weight::Weight;
 /// The correlations are flushed past this many, as other sizes of step keep adding more.
 const MOST_CORRELATIONS: usize = 32;
 
-/// One member's λ and u, part by part.
-pub(super) struct Operands<'a> {
-    pub cotangents: &'a [Vec<Complex64>],
-    pub values: &'a [Vec<Complex64>],
+/// The groups of L that have increments, each with one of them.
+fn varied_groups(model: &Model) -> impl Iterator<Item = (&Group, Increment)> {
+    let twins = model.equation.sensitivities.iter();
+    let groups = twins.flat_map(|twin| &twin.variation.linear);
+    let in_use = groups.filter(|group| model.space(group.parts[0]) != Some(&Space::Unused));
+    in_use.flat_map(|group| {
+        let increments: BTreeSet<_> = group.matrix.iter().flat_map(Symbol::increments).collect();
+        increments
+            .into_iter()
+            .map(move |increment| (group, increment))
+    })
+}
+
+/// A `varied` group with tangents, whose weights have dW as their lower left block; and the entries
+/// of dW. The `table` of each is the number of its pair of parts, which is added to `pairs` if new.
+fn with_slopes(
+    varied: &Group,
+    increment: Increment,
+    pairs: &mut Vec<[usize; 2]>,
+) -> (Group, Vec<Entry>) {
+    let size = varied.size();
+    let change = varied.factor_of(Some(increment));
+    let group = varied.factor_of(None).with_tangents(&change, 0);
+    let mut entries = weights::entries(&group, Share::All);
+    entries.retain(|entry| entry.row >= size && entry.column < size);
+    for entry in &mut entries {
+        entry.table = number_in(pairs, [group.parts[entry.row], group.parts[entry.column]]);
+    }
+    (group, entries)
+}
+
+/// The part of λ and the part of u, for each pair whose correlation a gradient needs.
+pub(in crate::backend) fn correlated_parts(model: &Model) -> Vec<[usize; 2]> {
+    let mut pairs = Vec::new();
+    for (varied, increment) in varied_groups(model) {
+        with_slopes(varied, increment, &mut pairs);
+    }
+    pairs
 }
 
 /// How one increment moves one group of L.
 struct Perturbation {
     increment: Increment,
-    /// The group with tangents, whose weights have dW as their lower left block.
+    /// The group and the entries are those of `with_slopes`.
     group: Group,
-    /// The entries of dW. The `table` of each is the number of its pair of parts.
     entries: Vec<Entry>,
     distinct: DistinctBlocks,
 }
@@ -45,12 +78,12 @@ struct Correlation {
     sums: Vec<Vec<Complex64>>,
 }
 
-pub(super) struct LinearSensitivity {
+pub(in crate::backend) struct LinearSensitivity {
     model: Arc<Model>,
     seeds: usize,
     perturbations: Vec<Perturbation>,
-    /// The part of λ and the part of u, for each pair that matters.
-    pairs: Vec<[usize; 2]>,
+    /// The number of `correlated_parts`.
+    pairs: usize,
     correlations: Vec<Correlation>,
 }
 
@@ -58,21 +91,20 @@ impl LinearSensitivity {
     pub fn new(model: &Arc<Model>, seeds: usize) -> Self {
         let mut perturbations = Vec::new();
         let mut pairs = Vec::new();
-        for varied in &model.equation.variation.linear {
-            if model.space(varied.parts[0]) == Some(&Space::Unused) {
-                continue;
-            }
-            let increments: BTreeSet<_> =
-                varied.matrix.iter().flat_map(Symbol::increments).collect();
-            for increment in increments {
-                perturbations.push(Perturbation::new(model, varied, increment, &mut pairs));
-            }
+        for (varied, increment) in varied_groups(model) {
+            let (group, entries) = with_slopes(varied, increment, &mut pairs);
+            perturbations.push(Perturbation {
+                increment,
+                entries,
+                distinct: DistinctBlocks::new(model, &group),
+                group,
+            });
         }
         Self {
             model: model.clone(),
             seeds,
             perturbations,
-            pairs,
+            pairs: pairs.len(),
             correlations: Vec::new(),
         }
     }
@@ -82,48 +114,44 @@ impl LinearSensitivity {
         self.correlations.len() > MOST_CORRELATIONS
     }
 
-    /// Adds one use of a `weight`. Each of the `members` that is finite has its operands, on the
-    /// `stored` modes.
+    /// Adds the correlations of a `weight`. Each of the `members` that is finite has one for each
+    /// pair of parts.
     pub fn add<'a>(
         &mut self,
         weight: &Weight,
         step: f64,
-        members: impl Iterator<Item = Option<Operands<'a>>>,
-        stored: &Modes,
+        members: impl Iterator<Item = Option<&'a [Vec<Complex64>]>>,
     ) {
-        let (scale, weight) = weight.normalised();
-        let is_same = |known: &Correlation| known.step == step && known.weight == weight;
-        let place = match self.correlations.iter().position(is_same) {
-            Some(place) => place,
-            None => {
-                let sums = vec![vec![Complex64::ZERO; stored.len()]; self.seeds * self.pairs.len()];
-                self.correlations.push(Correlation { weight, step, sums });
+        let is_same = |known: &Correlation| known.step == step && known.weight == *weight;
+        let place = self
+            .correlations
+            .iter()
+            .position(is_same)
+            .unwrap_or_else(|| {
+                let zeros = vec![Complex64::ZERO; self.model.stored_layout().len()];
+                self.correlations.push(Correlation {
+                    weight: weight.clone(),
+                    step,
+                    sums: vec![zeros; self.seeds * self.pairs],
+                });
                 self.correlations.len() - 1
-            }
-        };
-        let by_member = self.correlations[place]
-            .sums
-            .chunks_mut(self.pairs.len().max(1));
-        for (by_pair, operands) in by_member.zip(members) {
-            let Some(Operands { cotangents, values }) = operands else {
-                continue;
-            };
-            for (sums, &[row, column]) in by_pair.iter_mut().zip(&self.pairs) {
-                let modes = cotangents[row].iter().zip(&values[column]);
-                for (sum, (cotangent, value)) in sums.iter_mut().zip(modes) {
-                    *sum += scale * (cotangent.conj() * value);
+            });
+        let by_member = self.correlations[place].sums.chunks_mut(self.pairs);
+        for (by_pair, added) in by_member.zip(members) {
+            for (sums, added) in by_pair.iter_mut().zip(added.unwrap_or_default()) {
+                for (sum, value) in sums.iter_mut().zip(added) {
+                    *sum += value;
                 }
             }
         }
     }
 
     /// Adds what the correlations so far come to, to the gradients of the `members`.
-    pub fn flush(&mut self, stored: &Modes, members: &mut [Sums]) {
+    pub fn flush(&mut self, members: &mut [Sums]) {
         if self.correlations.is_empty() {
             return;
         }
-        let layout = self.model.stored_layout();
-        let periodic = stored.horizontal().modes;
+        let periodic = self.model.stored_layout().horizontal().modes;
         let points = periodic.grid.points() as f64;
         let parseval_weights: Vec<f64> = periodic
             .iter()
@@ -135,41 +163,17 @@ impl LinearSensitivity {
                 for (sum, weight) in sums.iter_mut().zip(parseval_weights.iter().cycle()) {
                     *sum *= weight;
                 }
-                *sums = layout.gather(stored, std::mem::take(sums));
             }
         }
         for of_one_step in correlations.chunk_by(|first, second| first.step == second.step) {
             for perturbation in &self.perturbations {
-                perturbation.add_gradients(of_one_step, self.pairs.len(), members);
+                perturbation.add_gradients(of_one_step, self.pairs, members);
             }
         }
     }
 }
 
 impl Perturbation {
-    /// The pairs of parts that the perturbation couples are added to `pairs`, if they are new.
-    fn new(
-        model: &Model,
-        varied: &Group,
-        increment: Increment,
-        pairs: &mut Vec<[usize; 2]>,
-    ) -> Self {
-        let size = varied.size();
-        let change = varied.factor_of(Some(increment));
-        let group = varied.factor_of(None).with_tangents(&change, 0);
-        let mut entries = weights::entries(&group, Share::All);
-        entries.retain(|entry| entry.row >= size && entry.column < size);
-        for entry in &mut entries {
-            entry.table = number_in(pairs, [group.parts[entry.row], group.parts[entry.column]]);
-        }
-        Self {
-            increment,
-            entries,
-            distinct: DistinctBlocks::new(model, &group),
-            group,
-        }
-    }
-
     /// Adds ⟨λ, dW u⟩ to each member's gradient. The `correlations` all have one step, and so many
     /// `pairs`.
     fn add_gradients(&self, correlations: &[Correlation], pairs: usize, members: &mut [Sums]) {

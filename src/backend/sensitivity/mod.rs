@@ -1,12 +1,8 @@
-//! What a reverse sweep adds to the gradients of parameters and of coefficients. The host works
-//! that out in f64, from the state and its cotangent. A coefficient's gradient has every mode of
-//! the grid, which a device does not keep.
+//! Turns the sums that a device keeps during a reverse sweep into gradients of parameters and of
+//! coefficients.
 
-mod batch;
 mod linear;
-mod periodic;
-mod rates;
 mod sums;
 
-pub(crate) use batch::Sensitivities;
+pub(super) use linear::{LinearSensitivity, correlated_parts};
 pub(crate) use sums::Sums;

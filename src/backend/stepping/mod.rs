@@ -7,6 +7,7 @@ mod closing;
 mod detour;
 mod event;
 mod execution;
+mod gradient_sums;
 mod iteration;
 mod programs;
 mod reverse;

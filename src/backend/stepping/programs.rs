@@ -36,13 +36,9 @@ pub(super) struct RunningSet {
 impl RunningSet {
     /// The `set` is one of so many `parameter_sets` in its batch.
     pub fn new(set: &ParameterSet, parameter_sets: usize) -> Self {
-        let equation = &set.model().equation;
-        let stages = equation.plan.stages.iter();
         let is_controlled = set.evolution.control.is_some();
         Self {
-            scalars: stages
-                .map(|stage| Functions::new(&equation.graph, &stage.scalars))
-                .collect(),
+            scalars: set.model().equation.stage_scalars(),
             weights: WeightCache::new(set.model(), is_controlled, parameter_sets),
             variant: None,
             main_adjoint: None,
@@ -112,6 +108,7 @@ pub(super) fn set_times(
         (&mut compiled.passes, start + step),
         (&mut compiled.repeated, start + step),
         (&mut compiled.estimate, end),
+        (&mut compiled.sensitivities, start + step),
     ];
     for (passes, last) in lists {
         let time_at = |within: f64| {

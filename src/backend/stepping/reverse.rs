@@ -3,14 +3,15 @@
 use num_complex::Complex64;
 
 use super::event::{Event, StepCount};
+use super::gradient_sums::{Correlations, GradientSums, STEPS_PER_COLLECTION};
 use super::programs::ProgramKind;
 use super::stepper::Stepper;
 use super::tape::Entry;
 use crate::backend::device::{MemberArrays, Sum, Term};
-use crate::backend::sensitivity::Sensitivities;
+use crate::backend::sensitivity::Sums;
 use crate::error::Result;
 use crate::scheme::adjoint::{Adjoint, Cotangents};
-use crate::scheme::program::{Operation, Part, Register, STATE};
+use crate::scheme::program::{Register, STATE};
 use crate::scheme::{ScaledProgram, Variant};
 
 /// The arrays that a reverse sweep hands to its caller.
@@ -34,12 +35,15 @@ struct LoadedAdjoint {
     variant: Option<Variant>,
     step: f64,
     adjoint: Adjoint,
+    correlations: Correlations,
 }
 
 /// A reverse sweep that is under way.
 struct Sweep<'a> {
     stepper: &'a mut Stepper,
-    sensitivities: &'a mut Sensitivities,
+    gradient_sums: GradientSums,
+    /// The adjoint programs that have run since the sums were last collected.
+    uncollected: usize,
     cotangents: Cotangents,
     main_adjoint: Option<LoadedAdjoint>,
     variant_adjoint: Option<LoadedAdjoint>,
@@ -48,15 +52,11 @@ struct Sweep<'a> {
 }
 
 impl Stepper {
-    /// For each member, the cotangent of each part of the initial state, and then that of each part
-    /// of N, summed over the run.
-    pub(crate) fn reverse(
-        &mut self,
-        weighting: &mut dyn Weighting,
-        sensitivities: &mut Sensitivities,
-    ) -> Result<Arrays> {
+    /// For each member: the cotangent of each part of the initial state, and its sums for the other
+    /// gradients.
+    pub(crate) fn reverse(&mut self, weighting: &mut dyn Weighting) -> Result<(Arrays, Vec<Sums>)> {
         let (Some(room), Some(tape)) = (&self.batch_plan.adjoint, &self.tape) else {
-            return Ok(Vec::new());
+            return Ok(Default::default());
         };
         let cotangents = room.cotangents;
         let entries = tape.entries.clone();
@@ -64,34 +64,32 @@ impl Stepper {
         self.run_sums(arrays.map(Sum::zero).collect())?;
 
         let mut sweep = Sweep {
+            gradient_sums: GradientSums::new(self)?,
+            uncollected: 0,
             stepper: self,
-            sensitivities,
             cotangents,
             main_adjoint: None,
             variant_adjoint: None,
             values: Vec::new(),
         };
         sweep.run(&entries, weighting)?;
+        sweep.collect_sums()?;
+        let sums = sweep.gradient_sums.finish();
 
-        let mut members = self.fetch(&[cotangents.of(STATE), cotangents.of_sources()], false)?;
+        let mut members = self.fetch(cotangents.of(STATE))?;
         self.synchronise(0)?;
         for (arrays, fault) in members.iter_mut().zip(&mut self.faults) {
             if fault.take().is_some() {
                 *arrays = None;
             }
         }
-        Ok(members)
+        Ok((members, sums))
     }
 
-    /// Copies out each part of these `registers`, and then each noise if so asked.
-    fn fetch(&mut self, registers: &[Register], with_noises: bool) -> Result<Arrays> {
-        let mut arrays: Vec<usize> = registers
-            .iter()
-            .flat_map(|&register| self.arrays(register))
-            .collect();
-        if with_noises {
-            arrays.extend(self.batch_plan.map().noises.clone());
-        }
+    /// Copies out each part of a `register`.
+    fn fetch(&mut self, register: Register) -> Result<Arrays> {
+        let arrays: Vec<usize> = self.arrays(register).collect();
+
         let wait_for_copy = self.device.copy_out(&arrays)?;
         wait_for_copy()
     }
@@ -145,7 +143,7 @@ impl Sweep<'_> {
             .is_some_and(|needs| needs.states);
         let mut states = None;
         if keeps_states && let Some(state) = self.values.pop() {
-            states = Some(stepper.fetch(&[state], false)?);
+            states = Some(stepper.fetch(state)?);
         }
         stepper.synchronise(0)?;
 
@@ -234,6 +232,10 @@ impl Sweep<'_> {
                 )
             }
         };
+        let correlation_registers = match variant {
+            Some(_) => room.variant_correlations.clone(),
+            None => room.main_correlations.clone(),
+        };
         let needs = evolution.adjoint.unwrap_or_default();
         let adjoint = forward.program.adjoint(self.cotangents, needs);
         let scaled_step = forward.stretch * step;
@@ -252,6 +254,12 @@ impl Sweep<'_> {
         Ok(LoadedAdjoint {
             variant,
             step,
+            correlations: Correlations::new(
+                self.stepper,
+                &adjoint,
+                scaled_step,
+                correlation_registers,
+            )?,
             adjoint,
         })
     }
@@ -273,7 +281,13 @@ impl Sweep<'_> {
     ) -> Result<()> {
         let loaded = match self.slot(variant).take() {
             Some(loaded) if loaded.variant == variant && loaded.step == count.step => loaded,
-            _ => self.load(variant, count.step)?,
+            outdated => {
+                if let Some(outdated) = outdated {
+                    self.gradient_sums
+                        .collect_correlations(self.stepper, &outdated.correlations)?;
+                }
+                self.load(variant, count.step)?
+            }
         };
         let kind = match variant {
             Some(_) => ProgramKind::VariantAdjoint,
@@ -291,37 +305,27 @@ impl Sweep<'_> {
         swap_with_store(self.stepper);
         self.stepper.set_times(kind, times);
         self.stepper.run_passes(kind, |compiled| &compiled.passes)?;
-        self.add_sensitivities(adjoint, times[0], self.stepper.compiled(kind).step)?;
+        self.stepper
+            .run_passes(kind, |compiled| &compiled.sensitivities)?;
+        loaded.correlations.update(self.stepper)?;
         swap_with_store(self.stepper);
         *self.slot(variant) = Some(loaded);
+        self.uncollected += 1;
+        if self.uncollected == STEPS_PER_COLLECTION {
+            self.collect_sums()?;
+        }
         Ok(())
     }
 
-    /// Adds what an `adjoint` that has just run gives to the gradients of parameters, for the
-    /// `step` from `start`.
-    fn add_sensitivities(&mut self, adjoint: &Adjoint, start: f64, step: f64) -> Result<()> {
-        for operation in &adjoint.program.operations {
-            if let &Operation::Evaluate {
-                part, source, time, ..
-            } = operation
-                && self.sensitivities.reads(part)
-            {
-                let cotangent = Register(source.0 + 1);
-                let with_noises = part == Part::NoiseAdjoint;
-                let arrays = self.stepper.fetch(&[source, cotangent], with_noises)?;
-                self.sensitivities
-                    .add_evaluation(part, start + time * step, arrays);
-            }
+    /// Takes over all that the device has added up for the gradients.
+    fn collect_sums(&mut self) -> Result<()> {
+        self.uncollected = 0;
+        for loaded in self.main_adjoint.iter().chain(&self.variant_adjoint) {
+            self.gradient_sums
+                .collect_correlations(self.stepper, &loaded.correlations)?;
         }
-        let terms = &adjoint.terms;
-        if !terms.is_empty() {
-            let mut registers: Vec<Register> = terms.iter().flat_map(|(_, pair)| *pair).collect();
-            registers.sort_by_key(|register| register.0);
-            registers.dedup();
-            let arrays = self.stepper.fetch(&registers, false)?;
-            self.sensitivities
-                .add_terms(terms, step, &registers, arrays);
-        }
-        Ok(())
+        self.gradient_sums
+            .collect_rates(self.stepper, self.cotangents.of_sources())?;
+        self.gradient_sums.collect_grid_sums(self.stepper)
     }
 }

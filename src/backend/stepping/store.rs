@@ -27,11 +27,13 @@ impl BatchPlan {
             .sum();
         for batch_plan in batch_plans {
             let checkpoint_size = batch_plan.carried_registers().count();
+            let are_steps_known = batch_plan.evolution().control.is_none();
             let Some(room) = &mut batch_plan.adjoint else {
                 continue;
             };
             let least = LEAST_CHECKPOINTS * checkpoint_size + room.most_taped;
-            let working_registers = room.store.start as f64;
+            // The budget is for states and cotangents, so it leaves out the correlations.
+            let working_registers = room.main_correlations.start as f64;
             let allowed = (bytes / register_bytes - working_registers).min(MOST_STORED as f64);
             if allowed < least as f64 {
                 return Err(Error::input(format!(
@@ -44,7 +46,14 @@ impl BatchPlan {
             let wanted = steps * room.usually_taped as f64
                 + unusual_events * room.most_taped as f64
                 + least as f64;
-            room.store.end = room.store.start + wanted.min(allowed) as usize;
+            let useful = if wanted > allowed && are_steps_known {
+                // Steps must be taken twice anyway. This is twice the room in which twice is enough,
+                // and a larger store would only miss the cache.
+                4.0 * (wanted * checkpoint_size as f64).sqrt() + least as f64
+            } else {
+                wanted
+            };
+            room.store.end = room.store.start + useful.min(allowed) as usize;
             batch_plan.layout.arrays += room.store.len() * parts;
         }
         Ok(())

@@ -108,6 +108,7 @@ impl Equation {
             noise_terms: without_increments(&variation.noise_terms),
             plan,
             variation,
+            sensitivities: None,
             balances: lowered.balances,
             damping,
             forcing,

@@ -167,17 +167,21 @@ impl Equation {
     /// Plans the adjoints of N and of the terms in the noises, with respect to the state.
     pub fn plan_adjoints(&mut self) {
         let parts = self.fields.parts();
-        let is_wanted = move |node: &Node| reads_state(node, parts);
+        self.transpose_chains(&|node| reads_state(node, parts));
+    }
+
+    /// Plans the adjoints with respect to the leaves that depend on a node that `is_wanted`.
+    pub(super) fn transpose_chains(&mut self, is_wanted: &dyn Fn(&Node) -> bool) {
         let mut chains = vec![self.plan.chains[0].clone()];
         chains.extend(self.plan.noise.clone());
         for chain in chains {
             let adjoint = match &self.form {
                 SpatialForm::Fourier | SpatialForm::Sparse(_) => {
-                    self.plan.adjoint(&mut self.graph, &chain, &is_wanted)
+                    self.plan.adjoint(&mut self.graph, &chain, is_wanted)
                 }
                 SpatialForm::SpectralWalls(_) => {
                     self.plan
-                        .adjoint_between_walls(&mut self.graph, &chain, &is_wanted)
+                        .adjoint_between_walls(&mut self.graph, &chain, is_wanted)
                 }
             };
             self.plan.adjoints.push(adjoint);

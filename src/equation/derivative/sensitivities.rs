@@ -1,6 +1,7 @@
 //! Plans the derivatives of N with respect to parameters and data.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use super::transpose::reads_state;
 use crate::equation::compiled::equation::Equation;
@@ -57,8 +58,8 @@ impl Equation {
         liftings
     }
 
-    /// Replaces the plan by one for the host. It has the terms that depend on an increment or on
-    /// data that `is_wanted`, and the transposes of their stages with respect to those.
+    /// Replaces the plan by one of the terms that depend on an increment or on data that
+    /// `is_wanted`. Its adjoints are with respect to those, and give nothing but grid sums.
     pub fn plan_sensitivities(&mut self, is_wanted: &dyn Fn(&Node) -> bool) {
         let liftings = self.liftings_with_increments();
         let parts = self.fields.parts();
@@ -82,9 +83,18 @@ impl Equation {
         if !self.noises.is_empty() {
             self.plan.add_noise_chain(graph, &noise_terms);
         }
-        let forward_stages = self.plan.stages.len();
-        for number in 0..forward_stages {
-            self.plan.transpose_stage(graph, number, &varies);
+        self.transpose_chains(&varies);
+        for adjoint in &mut self.plan.adjoints {
+            adjoint.rates.clear();
         }
+    }
+
+    /// Has a back end run the plan of `varied` too. That is this equation with increments, after
+    /// `plan_sensitivities`.
+    pub fn add_sensitivities(&mut self, varied: &Self) {
+        if varied.plan.has_grid_sums() {
+            self.plan.intermediates = self.plan.intermediates.max(varied.plan.intermediates);
+        }
+        self.sensitivities = Some(Arc::new(varied.clone()));
     }
 }

@@ -86,6 +86,7 @@ impl Plan {
         let result_nodes: Vec<NodeId> = results.iter().map(|result| result.cotangent).collect();
         let (mut stage, inputs) = Stage::of(graph, result_nodes);
         stage.products.truncate(products.len());
+        stage.grid_sums = other_results.iter().map(|result| result.leaf).collect();
 
         let origin = |&input: &NodeId| match cotangents.iter().position(|&node| node == input) {
             Some(product) => Some(Origin::Cotangent(product)),
@@ -94,7 +95,7 @@ impl Plan {
         let transposed = TransposedStage {
             number: self.stages.len(),
             inputs: inputs.iter().filter_map(origin).collect(),
-            leaves: other_results.iter().map(|result| result.leaf).collect(),
+
             products,
         };
         self.stages.push(stage);

@@ -52,6 +52,10 @@ pub(crate) struct Stage {
     pub products: Vec<NodeId>,
     /// A last result, which is not transformed: only its maximum is wanted.
     pub cfl_speed: Option<NodeId>,
+    /// In a transposed stage the results after the products are *grid sums*: a device adds each up
+    /// over a run, point by point. This has the coefficient or the increment that each is the
+    /// cotangent of.
+    pub grid_sums: Vec<NodeId>,
     /// The intermediates that this stage makes, by number.
     pub intermediates: Vec<(usize, Terms)>,
 }
@@ -86,6 +90,7 @@ impl Stage {
             pointwise,
             products,
             cfl_speed: None,
+            grid_sums: Vec::new(),
             intermediates: Vec::new(),
         };
         (stage, inputs)
@@ -147,9 +152,6 @@ pub(crate) struct TransposedStage {
     pub inputs: Vec<Origin>,
     /// The input that each product is the cotangent of.
     pub products: Vec<usize>,
-    /// The leaf that each further result is the cotangent of: a coefficient or an increment. Only
-    /// the host works these results out.
-    pub leaves: Vec<NodeId>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -181,7 +183,13 @@ impl Plan {
             Part::Flow => self.flow.as_ref(),
             Part::Adjoint => self.adjoints.first(),
             Part::NoiseAdjoint => self.adjoints.get(1),
+            // These have a plan of their own.
+            Part::Sensitivity | Part::NoiseSensitivity => None,
         }
+    }
+
+    pub fn has_grid_sums(&self) -> bool {
+        self.stages.iter().any(|stage| !stage.grid_sums.is_empty())
     }
 
     /// The counts of real transforms of whole fields in one evaluation: to the grid, and back.

@@ -48,8 +48,8 @@ fn subtract_from_state(builder: &mut Builder<'_>, amplitudes: &[Option<usize>]) 
 }
 
 impl SpectralWalls<'_> {
-    /// One program for each chain and for any adjoint, in the order of `Part::place`. None of them
-    /// adds the sources.
+    /// One program for each chain, adjoint and sensitivity, in the order of `Part::place`. None of
+    /// them adds the sources.
     pub fn programs(self) -> Vec<WallProgram> {
         let plan = &self.equation.plan;
         let mut programs = Vec::new();
@@ -57,8 +57,22 @@ impl SpectralWalls<'_> {
             let has_linear_terms = place != Part::Explicit.place();
             programs.push(self.evaluation(chain, has_linear_terms));
         }
+        let modes = self.modes.horizontal().len();
         if !plan.adjoints.is_empty() {
-            programs.push(programs[0].transposed(plan, self.modes.horizontal().len(), true));
+            programs.push(programs[0].transposed(plan, modes, true));
+        }
+        if let Some(planned) = self.equation.chain(Part::Sensitivity) {
+            let twin_plan = &planned.equation.plan;
+            let forward = self
+                .of_twin(planned.equation)
+                .evaluation(&twin_plan.chains[0], true);
+            let mut program = forward.transposed(twin_plan, modes, false);
+            for step in &mut program.steps {
+                if let Step::Stage { number, .. } = step {
+                    *number += planned.first_stage;
+                }
+            }
+            programs.push(program);
         }
         programs
     }
@@ -67,7 +81,7 @@ impl SpectralWalls<'_> {
     ///
     /// The state v is a + Pg, where P gives the amplitudes of a lifting g. N is that of a, and L
     /// acts on all of v. So the chain that `has_linear_terms` takes LPg out again.
-    pub fn evaluation(self, chain: &Chain, has_linear_terms: bool) -> WallProgram {
+    fn evaluation(self, chain: &Chain, has_linear_terms: bool) -> WallProgram {
         let mut builder = Builder::given_amplitudes(self);
         let liftings = project_liftings(&mut builder, chain);
         if let Some(amplitudes) = liftings.get(&None) {

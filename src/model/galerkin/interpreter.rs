@@ -47,19 +47,7 @@ fn sum_of(terms: &Combination, registers: &[Mixed]) -> Mixed {
 
 impl WallProgram {
     /// Runs a program that has no stage, from its given `registers` to its results.
-    pub(super) fn run(&self, registers: Vec<Mixed>) -> Vec<Mixed> {
-        self.run_with(registers, &mut |_, _| {
-            unreachable!("a change of basis has no stage")
-        })
-    }
-
-    /// Runs the program, from its given `registers` to its results. `run_stage` gets the number and
-    /// the inputs of a stage, and gives its products.
-    pub fn run_with(
-        &self,
-        mut registers: Vec<Mixed>,
-        run_stage: &mut dyn FnMut(usize, Vec<Mixed>) -> Vec<Mixed>,
-    ) -> Vec<Mixed> {
+    pub(super) fn run(&self, mut registers: Vec<Mixed>) -> Vec<Mixed> {
         for step in &self.steps {
             match step {
                 Step::Across {
@@ -78,11 +66,7 @@ impl WallProgram {
                     registers.push(product);
                 }
                 Step::Sum { terms, .. } => registers.push(sum_of(terms, &registers)),
-                Step::Stage { number, inputs, .. } => {
-                    let inputs = inputs.iter().map(|terms| sum_of(terms, &registers));
-                    let products = run_stage(*number, inputs.collect());
-                    registers.extend(products);
-                }
+                Step::Stage { .. } => unreachable!("a change of basis has no stage"),
             }
         }
         let array_of = |result: &Option<usize>| match *result {

@@ -87,6 +87,11 @@ impl<'a> SpectralWalls<'a> {
         bases.get_or_init(|| Bases::new(self.walls, self.modes, shared))
     }
 
+    /// The same basis, for the equation's `twin` with increments.
+    pub(super) fn of_twin(self, twin: &'a Equation) -> Self {
+        self.galerkin.with(twin)
+    }
+
     pub fn grid(self) -> &'a Grid {
         &self.modes.grid
     }

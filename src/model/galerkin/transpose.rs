@@ -148,10 +148,7 @@ impl WallProgram {
             let of_state = sweep.cotangents.into_iter().take(parts);
             program.results = of_state.map(|terms| program.sum(terms)).collect();
         }
-        // The host reads the cotangents of a stage's leaves, though no result needs them.
-        program.pruned(|number| {
-            let mut stages = plan.transposes.values();
-            stages.any(|stage| stage.number == number && !stage.leaves.is_empty())
-        })
+        // Grid sums are wanted, though no result needs them.
+        program.pruned(|number| !plan.stages[number].grid_sums.is_empty())
     }
 }

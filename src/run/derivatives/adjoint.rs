@@ -11,7 +11,7 @@ use super::snapshots::output_times;
 use super::weights::{BatchWeights, SnapshotWeights};
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::select::{Options, Selection};
-use crate::backend::sensitivity::Sensitivities;
+
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::field::Field;
@@ -242,18 +242,14 @@ fn sweep_back<'a>(
     for stepper in &mut simulation.steppers {
         let members: Vec<usize> = stepper.batch_plan.members().collect();
         let stored = stepper.model().stored_layout();
-        let first_of_each_set = members.iter().step_by(varied.seeds());
-        let evolutions =
-            first_of_each_set.map(|&member| varied.parameter_set_of(member).evolution().clone());
-        let mut sensitivities = Sensitivities::new(stepper, evolutions);
+
         let mut batch_weights = BatchWeights {
             weights,
             members: &members,
             stored: &stored,
             observer,
         };
-        let cotangents = stepper.reverse(&mut batch_weights, &mut sensitivities)?;
-        let sums = sensitivities.finish();
+        let (cotangents, sums) = stepper.reverse(&mut batch_weights)?;
         for ((member, arrays), sums) in members.into_iter().zip(cotangents).zip(sums) {
             if let Some(arrays) = arrays
                 && failed_at[member].is_none()

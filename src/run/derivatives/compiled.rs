@@ -7,6 +7,7 @@ use crate::case::Case;
 use crate::case::derivatives::{Input, InputKind};
 use crate::equation::derivative::pullback::is_input;
 use crate::error::Result;
+use crate::model::Model;
 use crate::scheme::adjoint::Needs;
 
 /// What serves every case that has the same evolutions.
@@ -18,7 +19,7 @@ pub(super) struct Compiled {
     pub data: Vec<usize>,
     /// The evolution of each parameter set, with the adjoint of N.
     pub evolutions: Vec<Arc<Evolution>>,
-    /// The case with increments. Its evolutions are the host's, which give the sensitivities.
+    /// The case with increments. Its evolutions have the plans of the sensitivities.
     pub varied: Case,
 }
 
@@ -33,19 +34,20 @@ impl Compiled {
             }
         }
         let sets = case.parameter_sets().zip(varied.parameter_sets());
-        let for_host: Vec<_> = sets
+        let twins: Vec<_> = sets
             .map(|(set, varied)| with_sensitivities(set, varied, &data))
             .collect();
-        let needs = needs_of(case, &for_host);
+        let needs = needs_of(case, &twins);
         Ok(Self {
             given: case.evolution().clone(),
             inputs,
             data,
             evolutions: case
                 .parameter_sets()
-                .map(|set| with_adjoint(set, needs))
+                .zip(&twins)
+                .map(|(set, varied)| with_adjoint(set, &varied.model, needs))
                 .collect(),
-            varied: varied.with_evolutions(&for_host),
+            varied: varied.with_evolutions(&twins),
         })
     }
 
@@ -66,9 +68,9 @@ fn with_sensitivities(set: &Case, varied: &Case, data: &[usize]) -> Arc<Evolutio
     })
 }
 
-/// What the host's evolutions need of a reverse sweep.
-fn needs_of(case: &Case, for_host: &[Arc<Evolution>]) -> Needs {
-    let mut equations = for_host.iter().map(|evolution| &evolution.model.equation);
+/// What the evolutions with increments need of a reverse sweep.
+fn needs_of(case: &Case, twins: &[Arc<Evolution>]) -> Needs {
+    let mut equations = twins.iter().map(|evolution| &evolution.model.equation);
     let groups = equations
         .clone()
         .flat_map(|equation| &equation.variation.linear);
@@ -80,12 +82,15 @@ fn needs_of(case: &Case, for_host: &[Arc<Evolution>]) -> Needs {
     }
 }
 
-/// The evolution of a parameter `set`, with the adjoint of N, and with steps that leave a tape.
-fn with_adjoint(set: &Case, needs: Needs) -> Arc<Evolution> {
+/// The evolution of a parameter `set`, with the adjoint of N, with the sensitivities of its `varied`
+/// twin, and with steps that leave a tape.
+fn with_adjoint(set: &Case, varied: &Model, needs: Needs) -> Arc<Evolution> {
     let mut evolution = Evolution {
         adjoint: Some(needs),
         ..Evolution::clone(set.evolution())
     };
-    Arc::make_mut(&mut evolution.model).equation.plan_adjoints();
+    let equation = &mut Arc::make_mut(&mut evolution.model).equation;
+    equation.plan_adjoints();
+    equation.add_sensitivities(&varied.equation);
     Arc::new(evolution)
 }

@@ -214,12 +214,12 @@ impl<'a> SnapshotWeights<'a> {
         arrays
     }
 
-    /// Completes a member's gradients, from its `sums` and from the `arrays` that a reverse sweep
-    /// gives in the `stored` layout. The gradients of the fields are then by their initial values.
+    /// Completes a member's gradients, from its `sums` and from the `arrays` of its initial state's
+    /// cotangent in the `stored` layout. The gradients of the fields are then by their initial values.
     pub fn finish(
         &mut self,
         member: usize,
-        mut arrays: Arrays,
+        arrays: Arrays,
         stored: &Modes,
         sums: Sums,
     ) -> Gradients {
@@ -230,8 +230,6 @@ impl<'a> SnapshotWeights<'a> {
         let pullback = &mut self.pullbacks[member / self.case.seeds()];
         let mut gradients = mem::take(&mut self.gradients[member]);
 
-        // The arrays hold the cotangents of the state, and then those of the rates.
-        let of_rates = arrays.split_off(model.equation.fields.parts());
         let of_initial = transposed_analysis(model, arrays, stored, start, true);
         let mut of_nodes = Cotangents::new();
         if let Some(SpectralWalls { walls, .. }) = model.spectral_walls() {
@@ -245,7 +243,7 @@ impl<'a> SnapshotWeights<'a> {
             *gradients.increments.entry(number).or_default() += sum;
         }
         if plan.chains[0].has_sources() {
-            let of_rates = transposed_analysis(model, of_rates, stored, start, false);
+            let of_rates = transposed_analysis(model, sums.rates, stored, start, false);
             for (terms, cotangent) in plan.chains[0].rates.iter().zip(of_rates) {
                 for (_, spectrum) in terms {
                     if let Spectrum::Source(index) = *spectrum {

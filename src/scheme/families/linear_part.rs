@@ -1,6 +1,6 @@
 //! Two ways to bring L into a step program that was written for u_t = N(u).
 
-use crate::scheme::program::{Held, Operation, Program, Register, STATE};
+use crate::scheme::program::{Flow, Held, Operation, Program, Register, STATE};
 use crate::scheme::weight::exp;
 
 /// Runs the scheme on Lu + N(u), so that L is explicit too.
@@ -38,9 +38,12 @@ pub(crate) fn with_integrating_factor(mut program: Program) -> Program {
     for index in 0..program.operations.len() {
         let (done, later) = program.operations.split_at_mut(index + 1);
         match &mut done[index] {
-            Operation::Evaluate { target, time, .. } | Operation::Flow { target, time, .. } => {
-                times[target.0] = *time
-            }
+            Operation::Evaluate { target, time, .. }
+            | Operation::Flow {
+                target,
+                flow: Flow { time, .. },
+                ..
+            } => times[target.0] = *time,
             Operation::Combine { target, terms } => {
                 let term_times = terms.iter().map(|(_, register)| times[register.0]);
                 let sum_time = match next_evaluation_time(*target, later) {

@@ -7,6 +7,7 @@ use crate::backend::evolution::Evolution;
 use crate::equation::ir::graph::{Graph, NodeId};
 use crate::equation::sampling::functions::Functions;
 use crate::equation::sampling::interval::Interval;
+use crate::scheme::Scheme;
 use crate::simulation::control::sample_points::{Point, sample_points};
 
 /// A term is gentle over a time in which it changes by less than this share of its range.
@@ -20,6 +21,36 @@ const POINTS: usize = 4;
 /// A term whose integral is wrong by this share has been stepped over, and shorter steps may step
 /// over it too.
 pub(super) const GROSS: f64 = 0.25;
+
+/// A node of a quadrature over one step. Its time and its weight are shares of the step.
+#[derive(Clone, Copy)]
+struct Node {
+    time: f64,
+    weight: f64,
+}
+
+const fn node(time: f64, weight: f64) -> Node {
+    Node { time, weight }
+}
+
+const TRAPEZOID: [Node; 2] = [node(0.0, 0.5), node(1.0, 0.5)];
+const SIMPSON: [Node; 3] = [
+    node(0.0, 1.0 / 6.0),
+    node(0.5, 2.0 / 3.0),
+    node(1.0, 1.0 / 6.0),
+];
+
+/// The quadrature that a `scheme` makes of a term in `t`.
+fn rule_of(scheme: Scheme) -> Vec<Node> {
+    if scheme.follows_flow() {
+        let flows = scheme.program().flows().into_iter();
+        flows.map(|flow| node(flow.time, flow.span)).collect()
+    } else if scheme.samples_within_step() {
+        SIMPSON.to_vec()
+    } else {
+        TRAPEZOID.to_vec()
+    }
+}
 
 /// The error in the integral of a term.
 #[derive(Clone, Copy)]
@@ -60,23 +91,19 @@ impl Integrand<'_> {
         self.function.over_times(self.point, times)[0].width() > self.gentle_change
     }
 
-    fn trapezoid(&mut self, times: Interval) -> f64 {
-        times.width() * self.at(times.low).midpoint(self.at(times.high))
-    }
-
-    fn simpson(&mut self, times: Interval) -> f64 {
-        (self.trapezoid(times) + 2.0 * times.width() * self.at(times.middle())) / 3.0
-    }
-
-    fn by_splitting(&mut self, times: Interval, flows: &[[f64; 2]]) -> f64 {
-        let share = |&[time, span]: &[f64; 2]| span * self.at(times.low + time * times.width());
-        times.width() * flows.iter().map(share).sum::<f64>()
+    fn by_rule(&mut self, times: Interval, rule: &[Node]) -> f64 {
+        let share = |node: &Node| {
+            // A node at the end must be the very time at which the next step begins.
+            let time = (1.0 - node.time) * times.low + node.time * times.high;
+            node.weight * self.at(time)
+        };
+        times.width() * rule.iter().map(share).sum::<f64>()
     }
 
     /// The true integral, by bisection wherever the term is sharp.
     fn integral(&mut self, times: Interval, depth: u32) -> f64 {
         if depth == DEEPEST || self.budget == 0 || !self.is_sharp(times) {
-            return self.simpson(times);
+            return self.by_rule(times, &SIMPSON);
         }
         times
             .halves()
@@ -88,8 +115,7 @@ impl Integrand<'_> {
     /// Follows the first so many `steps` in order. It bisects blocks of steps until it has single
     /// steps in which the term is sharp.
     fn quadrature(&mut self, evolution: &Evolution, steps: u64) -> Quadrature {
-        let has_midpoint = evolution.scheme.samples_within_step();
-        let flows = evolution.scheme.program().flows();
+        let rule = rule_of(evolution.scheme);
         let time_after = |steps: u64| evolution.start + steps as f64 * evolution.step;
         let mut result = Quadrature {
             error: 0.0,
@@ -110,21 +136,14 @@ impl Integrand<'_> {
                 high: time_after(block.end),
             };
             if !self.is_sharp(times) {
-                result.modulus += self.simpson(times).abs();
+                result.modulus += self.by_rule(times, &SIMPSON).abs();
                 result.error = result.error.max(running_error.abs());
             } else if block.end - block.start > 1 {
                 let middle = block.start.midpoint(block.end);
                 blocks.extend([middle..block.end, block.start..middle]);
             } else {
                 let truth = self.integral(times, 0);
-                let by_scheme = if !flows.is_empty() {
-                    self.by_splitting(times, &flows)
-                } else if has_midpoint {
-                    self.simpson(times)
-                } else {
-                    self.trapezoid(times)
-                };
-                let miss = truth - by_scheme;
+                let miss = truth - self.by_rule(times, &rule);
                 if self.budget > 0 && miss.is_finite() {
                     running_error += miss;
                     result.modulus += truth.abs();

@@ -400,6 +400,72 @@ fn convection_between_walls() {
     }
 }
 
+/// A back end sums these in the order in which its transforms leave the grid, and each shape here
+/// has another.
+#[test]
+fn a_coefficient_has_its_gradient_at_every_point_of_every_layout() {
+    let walls = |boundary: &str| format!("domain.boundary = {boundary}; boundary.x = \"u = 0\"");
+    let layouts: [(&[usize], &[usize], String); 9] = [
+        (&[256], &[256], "domain.dealias = none".into()),
+        (&[67], &[67], "domain.dealias = none".into()),
+        (&[4_200], &[4_200], "domain.length = [4e3]".into()),
+        (
+            &[20],
+            &[20],
+            "ensemble.members = 11; ensemble.interleave = true".into(),
+        ),
+        (&[37, 22], &[37, 22], "ensemble.members = 2".into()),
+        (
+            &[18, 11, 9],
+            &[18, 11, 9],
+            "ensemble.parameters.nu = [0.1, 0.2]".into(),
+        ),
+        (&[21], &[22], walls("[\"walls\"]")),
+        (&[20, 11], &[21, 11], walls("[\"walls\", \"periodic\"]")),
+        (
+            &[9, 6, 10],
+            &[10, 6, 10],
+            walls("[\"walls\", \"periodic\", \"periodic\"]"),
+        ),
+    ];
+    for (size, points, keys) in layouts {
+        let keys = format!("initial.u.random.rms = 0.5; parameters = {{ nu = 0.1 }}; {keys}");
+        let coefficient = rough(points, 1.0, 0.3);
+        let built = case("dt(u) = nu*lap(u) + b*dx(u) - c*u^2 - b*u^3", &keys)
+            .size(size)
+            .parameter("b", 0.4)
+            .array("parameters.c", points, coefficient.values())
+            .build()
+            .unwrap();
+        for backend in BACKENDS {
+            assert_adjoint(&built, &["nu", "b", "c"], backend, 1e-12);
+        }
+    }
+}
+
+/// The host takes the back end's sums over several times in a run as long as this.
+#[test]
+fn a_long_run_loses_no_digits_of_a_gradient_in_f32() {
+    let base = typed(
+        "dt(u) = -a*u + b*(1 - u^2)",
+        "domain.size = [8]; initial.u = 0.3; time.step = 1e-4; time.end = 2",
+    )
+    .parameter("a", 0.0)
+    .parameter("b", 0.0)
+    .precision(Precision::F32);
+    let case = base.build().unwrap();
+    let mean_at_end = Field::real(&[2, 8], [[0.0; 8], [0.125; 8]].concat());
+    let mut adjoint = Adjoint::new(&["a", "b"]).options(Options::default().backend(Backend::Cpu));
+    adjoint.run(&case, &()).unwrap();
+    let found = adjoint
+        .pullback(&Arrays::from([("u".into(), mean_at_end)]), &())
+        .unwrap();
+    // The state stays at 0.3, so each gradient is its term times the duration.
+    for (name, exact) in [("a", -0.6), ("b", 1.82)] {
+        assert_below((found[name].values()[0] / exact - 1.0).abs(), 1e-5, name);
+    }
+}
+
 #[test]
 fn f32_has_the_gradients_of_f64() {
     let base = case(

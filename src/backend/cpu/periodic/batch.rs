@@ -14,7 +14,8 @@ use super::interleaved::InterleavedScratch;
 use crate::backend::cpu::simd::lanes::Lanes;
 use crate::backend::cpu::threads::threads_per_member;
 use crate::backend::device::{
-    BandDevice, Device, Layout, Mean, MeanReducer, Passes, PendingArrays, Report, SpectralDevice,
+    BandDevice, Correlation, Device, GradientDevice, GridSums, Layout, Mean, MeanReducer, Passes,
+    PendingArrays, Report, SpectralDevice,
 };
 use crate::error::Result;
 use crate::model::band_forcing::BandMode;
@@ -138,12 +139,39 @@ impl<L: Lanes> BandDevice for Batch<L> {
     }
 }
 
+impl<L: Lanes> GradientDevice for Batch<L> {
+    fn correlate(&mut self, correlations: &[Correlation]) -> Result<()> {
+        let in_group = |group: &mut Group<L>| {
+            for block in &mut group.blocks {
+                block.correlate(correlations);
+            }
+        };
+        match &self.pool {
+            Some(pool) => pool.install(|| self.groups.par_iter_mut().for_each(in_group)),
+            None => self.groups.iter_mut().for_each(in_group),
+        }
+        Ok(())
+    }
+
+    fn take_grid_sums(&mut self, stage: usize) -> Result<Vec<GridSums>> {
+        let points = self.layout.modes.grid.points();
+        let groups = self.groups.iter_mut();
+        Ok(groups
+            .flat_map(|group| group.take_grid_sums(stage, points))
+            .collect())
+    }
+}
+
 impl<L: Lanes> Device for Batch<L> {
     fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
         Some(self)
     }
 
     fn bands(&mut self) -> Option<&mut dyn BandDevice> {
+        Some(self)
+    }
+
+    fn gradients(&mut self) -> Option<&mut dyn GradientDevice> {
         Some(self)
     }
 

@@ -8,10 +8,13 @@ use super::interleaved::{Interleaved, InterleavedScratch};
 use super::line::Line;
 use super::plane::Plane;
 use crate::backend::cpu::block::Block;
+use crate::backend::cpu::pointwise::grid_sums::RowSums;
 use crate::backend::cpu::pointwise::stage::RowStage;
 use crate::backend::cpu::report::fill_report;
 use crate::backend::cpu::simd::lanes::Lanes;
-use crate::backend::device::{BandLayout, Extent, Layout, Pass, Report, larger};
+use crate::backend::device::{
+    BandLayout, Extent, GridSums, Layout, Pass, Report, in_grid_order, larger,
+};
 use crate::basis::Modes;
 use crate::model::band_forcing::BandMode;
 
@@ -25,6 +28,8 @@ enum Sweeps<L: Lanes> {
 pub(super) struct Group<L: Lanes> {
     pub blocks: Vec<Block<L>>,
     stages: Vec<RowStage<L>>,
+    /// Each stage has its own.
+    grid_sums: Vec<RowSums<L>>,
     bands: Vec<Band>,
     sweeps: Sweeps<L>,
     /// For each member, the first step since the last report in which it blew up.
@@ -56,9 +61,16 @@ impl<L: Lanes> Group<L> {
             .into_iter()
             .map(|range| Block::new(lanes, layout, range))
             .collect();
+        let shape = match &sweeps {
+            Sweeps::Line(line) => [1, line.row_len()],
+            Sweeps::Plane(plane) => plane.shape(),
+            Sweeps::Interleaved(interleaved) => [1, interleaved.row_len()],
+        };
+        let grid_sums = layout.stages.iter().map(|stage| RowSums::new(stage, shape));
         Self {
             blocks,
             stages,
+            grid_sums: grid_sums.collect(),
             bands: Vec::new(),
             sweeps,
             first_blow_ups: vec![None; members],
@@ -78,6 +90,24 @@ impl<L: Lanes> Group<L> {
         };
     }
 
+    /// Gives each member's grid sums of a `stage` on a grid of `len` points, and clears them.
+    pub fn take_grid_sums(&mut self, stage: usize, len: usize) -> Vec<GridSums> {
+        let (points, lanes) = match &self.sweeps {
+            Sweeps::Line(line) => (line.points(), 1),
+            Sweeps::Plane(plane) => (plane.points(), 1),
+            Sweeps::Interleaved(interleaved) => (interleaved.points(), L::COUNT),
+        };
+        let sums = self.grid_sums[stage].take();
+        let of_member = |lane: usize| {
+            let of_sum = |stored: &Vec<f64>| {
+                let in_lane: Vec<f64> = stored[lane..].iter().step_by(lanes).copied().collect();
+                in_grid_order(&in_lane, &points, len)
+            };
+            sums.iter().map(of_sum).collect()
+        };
+        (0..self.members()).map(of_member).collect()
+    }
+
     pub fn add_band(
         &mut self,
         modes: &Modes,
@@ -92,11 +122,18 @@ impl<L: Lanes> Group<L> {
 
     pub fn run(&mut self, passes: &[Pass], step: u64, scratch: &mut InterleavedScratch<L>) {
         self.allocate_targets(passes);
+        let Self {
+            blocks,
+            stages,
+            grid_sums,
+            bands,
+            ..
+        } = self;
         let speed = match &mut self.sweeps {
-            Sweeps::Line(line) => line.run(&mut self.blocks, &self.stages, &self.bands, passes),
-            Sweeps::Plane(plane) => plane.run(&mut self.blocks, &self.stages, &self.bands, passes),
+            Sweeps::Line(line) => line.run(blocks, stages, grid_sums, bands, passes),
+            Sweeps::Plane(plane) => plane.run(blocks, stages, grid_sums, bands, passes),
             Sweeps::Interleaved(interleaved) => {
-                interleaved.run(&mut self.blocks, &self.stages, &self.bands, passes, scratch);
+                interleaved.run(blocks, stages, grid_sums, bands, passes, scratch);
                 0.0
             }
         };

@@ -8,6 +8,7 @@ use crate::backend::cpu::block::Block;
 use crate::backend::cpu::fft::axis::{AxisTransform, TransformScratch};
 use crate::backend::cpu::fft::slots::{PADDING, Slots};
 use crate::backend::cpu::mode_range::ModeRange;
+use crate::backend::cpu::pointwise::grid_sums::RowSums;
 use crate::backend::cpu::pointwise::stage::{Coefficient, RowStage};
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, zero};
 use crate::backend::cpu::sums::Products;
@@ -56,7 +57,20 @@ impl<L: Lanes> Interleaved<L> {
         (interleaved, range)
     }
 
-    /// Puts `values` in the order in which the transform leaves the grid.
+    /// The pairs in the row.
+    pub fn row_len(&self) -> usize {
+        self.fft.size
+    }
+
+    /// The point of each of a member's values, in the order in which the transform leaves the grid.
+    pub fn points(&self) -> Vec<usize> {
+        let packed = self.fft.points().into_iter();
+        packed
+            .flat_map(|point| [2 * point, 2 * point + 1])
+            .collect()
+    }
+
+    /// Puts `values` in the order of `points`.
     pub fn coefficient(&self, values: &[f64]) -> Coefficient<Pair<L>> {
         let pair = |point: usize| {
             [0, 1].map(|part| self.lanes.splat(L::Real::narrow(values[2 * point + part])))
@@ -68,6 +82,7 @@ impl<L: Lanes> Interleaved<L> {
         &self,
         blocks: &mut [Block<L>],
         stages: &[RowStage<L>],
+        grid_sums: &[RowSums<L>],
         bands: &[Band],
         passes: &[Pass],
         scratch: &mut InterleavedScratch<L>,
@@ -107,6 +122,7 @@ impl<L: Lanes> Interleaved<L> {
                         })
                     },
                 );
+                grid_sums[transform.stage].add(self.lanes, program, 0, slots.values, pitch);
                 slots
                     .products(&whole)
                     .for_each(|line| self.repack::<true>(line, modes));

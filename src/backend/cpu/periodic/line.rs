@@ -8,6 +8,7 @@ use crate::backend::cpu::fft::axis::TransformScratch;
 use crate::backend::cpu::fft::folded::Folded;
 use crate::backend::cpu::fft::slots::PADDING;
 use crate::backend::cpu::mode_range::ModeRange;
+use crate::backend::cpu::pointwise::grid_sums::RowSums;
 use crate::backend::cpu::pointwise::stage::{Coefficient, RowStage, row_room};
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, reals, reals_mut, zero};
 use crate::backend::cpu::sums::Products;
@@ -71,15 +72,24 @@ impl<L: Lanes> Line<L> {
         (line, range)
     }
 
-    /// Puts `values` in the order in which the transform leaves the grid.
-    pub fn coefficient(&self, values: &[f64]) -> Coefficient<Pair<L>> {
-        let points = match &self.method {
+    /// The pairs in the row.
+    pub fn row_len(&self) -> usize {
+        self.pairs
+    }
+
+    /// The point of each value, in the order in which the transform leaves the grid.
+    pub fn points(&self) -> Vec<usize> {
+        match &self.method {
             Method::Folded(folded) => folded.points(),
-            Method::RustFft(..) => (0..values.len()).collect(),
-        };
+            Method::RustFft(..) => (0..self.points).collect(),
+        }
+    }
+
+    /// Puts `values` in the order of `points`.
+    pub fn coefficient(&self, values: &[f64]) -> Coefficient<Pair<L>> {
         let mut ordered = vec![zero::<Pair<L>>(); self.pairs];
         let stored: &mut [L::Real] = bytemuck::cast_slice_mut(&mut ordered);
-        for (stored, point) in stored.iter_mut().zip(points) {
+        for (stored, point) in stored.iter_mut().zip(self.points()) {
             *stored = L::Real::narrow(values[point]);
         }
         Coefficient::of_one_row(ordered)
@@ -90,6 +100,7 @@ impl<L: Lanes> Line<L> {
         &mut self,
         blocks: &mut [Block<L>],
         stages: &[RowStage<L>],
+        grid_sums: &[RowSums<L>],
         bands: &[Band],
         passes: &[Pass],
     ) -> f64 {
@@ -116,6 +127,7 @@ impl<L: Lanes> Line<L> {
                 program.run(self.lanes, &mut self.row, pitch, 0..pairs, |index| {
                     &coefficients[index].values
                 });
+                grid_sums[transform.stage].add(self.lanes, program, 0, &self.row, pitch);
                 if transform.measures_speed {
                     speed = larger(
                         speed,

@@ -12,6 +12,7 @@ use super::rows::{RowScratch, Rows};
 use super::tile_exchange::{TileExchange, WorkSpace};
 use crate::backend::cpu::block::Block;
 use crate::backend::cpu::mode_range::ModeRange;
+use crate::backend::cpu::pointwise::grid_sums::RowSums;
 use crate::backend::cpu::pointwise::stage::{Coefficient, RowStage};
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, zero};
 use crate::backend::device::{Extent, Layout, Pass, larger};
@@ -110,11 +111,21 @@ impl<L: Lanes> Plane<L> {
         self.rows.coefficient(&self.columns, extent, values)
     }
 
+    /// The number of rows, and the pairs in each.
+    pub fn shape(&self) -> [usize; 2] {
+        self.rows.shape()
+    }
+
+    pub fn points(&self) -> Vec<usize> {
+        self.rows.points(&self.columns)
+    }
+
     /// Runs `passes`, and gives the largest CFL speed.
     pub fn run(
         &mut self,
         blocks: &mut [Block<L>],
         stages: &[RowStage<L>],
+        grid_sums: &[RowSums<L>],
         bands: &[Band],
         passes: &[Pass],
     ) -> f64 {
@@ -172,10 +183,11 @@ impl<L: Lanes> Plane<L> {
                 // The sweep over rows turns the inputs of the pass that has begun into products.
                 let Some(transform) = beginning else { continue };
                 let stage = &stages[transform.stage];
+                let sums = &grid_sums[transform.stage];
                 let sweep_rows = |first_tile: usize, tiles: &mut [&mut [Pair<L>]]| {
                     let sweep_tile = |(number, tiles): (usize, &mut [&mut [Pair<L>]])| {
                         let scratch = &mut of_this_thread(scratch).rows;
-                        rows.sweep(stage, transform, first_tile + number, tiles, scratch)
+                        rows.sweep(stage, sums, transform, first_tile + number, tiles, scratch)
                     };
                     if is_threaded {
                         tiles

@@ -10,6 +10,7 @@ use super::work_layout::WorkLayout;
 use crate::backend::cpu::fft::axis::{AxisTransform, TransformScratch};
 use crate::backend::cpu::fft::radix_pass::Scattered;
 use crate::backend::cpu::fft::slots::{PADDING, Slots};
+use crate::backend::cpu::pointwise::grid_sums::RowSums;
 use crate::backend::cpu::pointwise::stage::{Coefficient, RowStage, row_room};
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, zero};
 use crate::backend::cpu::simd::prefetch::Prefetcher;
@@ -148,6 +149,57 @@ impl<L: Lanes> Rows<L> {
         }
     }
 
+    /// The point at each position along each axis, for values that have these `sizes`. Those along
+    /// x are padded to whole batches.
+    fn points_along_axes(&self, columns: &Columns<L>, sizes: [usize; 3]) -> [Vec<usize>; 3] {
+        let mut points_x = coefficient_points(Some(&columns.along_x), sizes[0]);
+        points_x.resize(
+            points_x.len().next_multiple_of(self.work_layout.piece),
+            points_x[0],
+        );
+        [
+            points_x,
+            coefficient_points(columns.along_y.as_ref(), sizes[1]),
+            coefficient_points(Some(&self.along_row), sizes[2]),
+        ]
+    }
+
+    /// The point of each value in the rows, from the points along each axis.
+    fn stored_points(
+        &self,
+        [points_x, points_y, points_z]: [&[usize]; 3],
+    ) -> impl Iterator<Item = usize> {
+        let rows = points_x
+            .chunks(self.work_layout.piece)
+            .flat_map(move |batch| points_y.iter().map(move |y| (batch, y)));
+        let pairs = rows.flat_map(move |(batch, y)| points_z.iter().map(move |z| (batch, y, z)));
+        pairs.flat_map(move |(batch, y, z)| {
+            batch
+                .iter()
+                .map(move |x| (x * points_y.len() + y) * points_z.len() + z)
+        })
+    }
+
+    /// The point of each value of a whole grid, in the order in which the transforms leave it.
+    pub fn points(&self, columns: &Columns<L>) -> Vec<usize> {
+        let sizes = [
+            columns.along_x.size,
+            self.size_y.unwrap_or(1),
+            self.along_row.size,
+        ];
+        let [points_x, points_y, points_z] = self.points_along_axes(columns, sizes);
+        self.stored_points([&points_x, &points_y, &points_z])
+            .collect()
+    }
+
+    /// The number of this rank's rows, and the pairs in each.
+    pub fn shape(&self) -> [usize; 2] {
+        [
+            self.batches.len() * self.size_y.unwrap_or(1),
+            self.along_row.size,
+        ]
+    }
+
     /// Puts `values` in the order in which the transforms leave the grid. If the grid is split,
     /// every rank must call this.
     pub fn coefficient(
@@ -162,10 +214,8 @@ impl<L: Lanes> Rows<L> {
             [sizes[1], 1, sizes[2]]
         };
         let batch_len = self.work_layout.piece;
-        let mut points_x = coefficient_points(Some(&columns.along_x), size_x);
-        let points_y = coefficient_points(columns.along_y.as_ref(), size_y);
-        let points_z = coefficient_points(Some(&self.along_row), size_z);
-        points_x.resize(points_x.len().next_multiple_of(batch_len), points_x[0]);
+        let [mut points_x, points_y, points_z] =
+            self.points_along_axes(columns, [size_x, size_y, size_z]);
 
         let fetched;
         let mut values = values;
@@ -179,16 +229,12 @@ impl<L: Lanes> Rows<L> {
 
         let batches = points_x.len() / batch_len;
         let mut ordered = vec![zero::<Pair<L>>(); batches * size_y * size_z];
-        let rows = points_x
-            .chunks(batch_len)
-            .flat_map(|batch| points_y.iter().map(move |y| (batch, y)));
-        for (row, (batch, y)) in ordered.chunks_mut(size_z).zip(rows) {
-            for (pair, z) in row.iter_mut().zip(&points_z) {
-                let stored: &mut [L::Real] = bytemuck::cast_slice_mut(pair);
-                for (stored, x) in stored.iter_mut().zip(batch) {
-                    *stored = L::Real::narrow(values[(x * size_y + y) * size_z + z]);
-                }
-            }
+        let stored: &mut [L::Real] = bytemuck::cast_slice_mut(&mut ordered);
+        for (stored, point) in stored
+            .iter_mut()
+            .zip(self.stored_points([&points_x, &points_y, &points_z]))
+        {
+            *stored = L::Real::narrow(values[point]);
         }
         Coefficient {
             batches,
@@ -203,6 +249,7 @@ impl<L: Lanes> Rows<L> {
     pub fn sweep(
         &self,
         stage: &RowStage<L>,
+        grid_sums: &RowSums<L>,
         transform: &Transform,
         number: usize,
         tiles: &mut [&mut [Pair<L>]],
@@ -249,6 +296,7 @@ impl<L: Lanes> Rows<L> {
                 &mut scratch.transform_scratch,
                 &mut |row, range| program.run(self.lanes, row, pitch, range, coefficient),
             );
+            grid_sums.add(self.lanes, program, batch * size_y + y, slots.values, pitch);
             if transform.measures_speed {
                 let speed = program.cfl_speed(
                     self.lanes,

@@ -1,8 +1,8 @@
 //! A pointwise program for a row, and the layout of the buffer that it works in.
 //!
 //! The buffer holds the *lines*, each as long as the row: the inputs, the products, and any CFL
-//! speed. After them come the *chunks*: the scalars, the coefficients, and the temporaries. Last
-//! comes the room for copies of a function's operands.
+//! speed or terms of grid sums. After them come the *chunks*: the scalars, the coefficients, and
+//! the temporaries. Last comes the room for copies of a function's operands.
 
 use crate::equation::syntax::function::{Binary, Unary};
 

@@ -11,12 +11,16 @@ use super::member::{Member, ParameterSet};
 use super::partition::Partition;
 use super::planes::Planes;
 use super::storage::Shape;
+use crate::backend::cpu::pointwise::grid_sums::RowSums;
 use crate::backend::cpu::pointwise::stage::RowStage;
 use crate::backend::cpu::report::fill_report;
 use crate::backend::cpu::simd::lanes::Lanes;
 use crate::backend::cpu::threads::POINTS_PER_THREAD;
-use crate::backend::device::{Device, Layout, Passes, PendingArrays, Report, SpectralDevice};
-use crate::equation::sampling::functions::Functions;
+use crate::backend::device::{
+    Correlation, Device, Extent, GradientDevice, GridSums, Layout, Passes, PendingArrays, Report,
+    SpectralDevice, in_grid_order,
+};
+
 use crate::error::Result;
 use crate::model::galerkin::SpectralWalls;
 
@@ -67,12 +71,24 @@ impl<L: Lanes> WallBatch<L> {
         let available = pool.as_ref().map_or(1, |pool| pool.current_num_threads());
         let threads = available.min(grid.points() / POINTS_PER_THREAD).max(1);
         let new_member = |number: usize| {
-            let equation = &walls_of_sets[number / layout.seeds].equation;
-            let stages = equation.plan.stages.iter();
-            let scalars = stages
-                .map(|stage| Functions::new(&equation.graph, &stage.scalars))
+            let scalars = walls_of_sets[number / layout.seeds]
+                .equation
+                .stage_scalars();
+            let rows = [planes.units() * planes.rows_per_unit(), planes.row_len()];
+            let grid_sums = layout
+                .stages
+                .iter()
+                .map(|stage| RowSums::new(stage, rows))
                 .collect();
-            Member::new(lanes, layout, partition, shape.pairs(), scalars, threads)
+            Member::new(
+                lanes,
+                layout,
+                partition,
+                shape.pairs(),
+                scalars,
+                grid_sums,
+                threads,
+            )
         };
         Self {
             layout: layout.clone(),
@@ -168,8 +184,40 @@ impl<L: Lanes> SpectralDevice for WallBatch<L> {
     }
 }
 
+impl<L: Lanes> GradientDevice for WallBatch<L> {
+    fn correlate(&mut self, correlations: &[Correlation]) -> Result<()> {
+        for column in self
+            .members
+            .iter_mut()
+            .flat_map(|member| &mut member.columns)
+        {
+            column.block.correlate(correlations);
+        }
+        Ok(())
+    }
+
+    fn take_grid_sums(&mut self, stage: usize) -> Result<Vec<GridSums>> {
+        let grid = &self.layout.modes.grid;
+        let points = self.parameter_sets[0]
+            .planes
+            .points(Extent::of(grid))
+            .values;
+        let of_member = |member: &mut Member<L>| {
+            let sums = member.grid_sums[stage].take();
+            sums.iter()
+                .map(|stored| in_grid_order(stored, &points, grid.points()))
+                .collect()
+        };
+        Ok(self.members.iter_mut().map(of_member).collect())
+    }
+}
+
 impl<L: Lanes> Device for WallBatch<L> {
     fn spectral(&mut self) -> Option<&mut dyn SpectralDevice> {
+        Some(self)
+    }
+
+    fn gradients(&mut self) -> Option<&mut dyn GradientDevice> {
         Some(self)
     }
 

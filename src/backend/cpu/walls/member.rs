@@ -10,6 +10,7 @@ use super::partition::{Messages, Partition};
 use super::planes::{Piece, PlaneScratch, Planes, StageWork};
 use crate::backend::cpu::block::Block;
 use crate::backend::cpu::mode_range::ModeRange;
+use crate::backend::cpu::pointwise::grid_sums::RowSums;
 use crate::backend::cpu::pointwise::stage::RowStage;
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, zero};
 use crate::backend::cpu::sums::Products;
@@ -32,6 +33,8 @@ pub(super) struct Member<L: Lanes> {
     pub columns: Vec<Column<L>>,
     /// The scalars of each stage, as functions of time.
     scalars: Vec<Functions>,
+    /// Each stage has its own.
+    pub grid_sums: Vec<RowSums<L>>,
     /// The products of the latest stage, for each of this rank's units.
     products: Vec<Vec<Pair<L>>>,
     /// Each thread's buffers for the sweep over columns.
@@ -89,6 +92,7 @@ impl<L: Lanes> Member<L> {
         partition: Partition,
         pairs_per_mode: usize,
         scalars: Vec<Functions>,
+        grid_sums: Vec<RowSums<L>>,
         threads: usize,
     ) -> Self {
         let own_modes = partition.own_modes();
@@ -113,6 +117,7 @@ impl<L: Lanes> Member<L> {
             partition,
             columns: first_modes.map(new_column).collect(),
             scalars,
+            grid_sums,
             products: vec![Vec::new(); partition.own_units().len()],
             column_scratch: (0..threads).map(|_| ColumnScratch::new()).collect(),
             plane_scratch: (0..threads).map(|_| PlaneScratch::new()).collect(),
@@ -273,6 +278,7 @@ impl<L: Lanes> Member<L> {
             partition,
             columns,
             scalars,
+            grid_sums,
             products,
             plane_scratch,
             messages,
@@ -296,6 +302,7 @@ impl<L: Lanes> Member<L> {
         };
         let task = StageWork {
             stage,
+            grid_sums: &grid_sums[number],
             scalars: scalars[number].at(evaluation.time),
             inputs,
             pieces: &pieces,

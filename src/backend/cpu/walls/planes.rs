@@ -9,6 +9,7 @@ use std::ops::Range;
 use super::storage::Shape;
 use crate::backend::cpu::fft::axis::{AxisTransform, TransformScratch};
 use crate::backend::cpu::fft::slots::{PADDING, Slots};
+use crate::backend::cpu::pointwise::grid_sums::RowSums;
 use crate::backend::cpu::pointwise::program::RowProgram;
 use crate::backend::cpu::pointwise::stage::{Coefficient, RowStage};
 use crate::backend::cpu::simd::lanes::{Lanes, Pair, splat_complex, zero};
@@ -29,6 +30,7 @@ pub(super) struct Piece<'a, L: Lanes> {
 /// The work of one sweep, which is the same for every unit.
 pub(super) struct StageWork<'a, L: Lanes> {
     pub stage: &'a RowStage<L>,
+    pub grid_sums: &'a RowSums<L>,
     pub scalars: &'a [f64],
     pub inputs: &'a [Combination],
     pub pieces: &'a [Piece<'a, L>],
@@ -134,9 +136,36 @@ impl<L: Lanes> Planes<L> {
         self.places.len()
     }
 
-    /// Puts `values` in the order in which the transforms leave the grid:
-    /// [unit][other periodic axis][row].
-    pub fn coefficient(&self, Extent(sizes): Extent, values: &[f64]) -> Coefficient<Pair<L>> {
+    pub fn rows_per_unit(&self) -> usize {
+        self.along_other.as_ref().map_or(1, |other| other.size)
+    }
+
+    /// The pairs in a row.
+    pub fn row_len(&self) -> usize {
+        self.along_row
+            .as_ref()
+            .map_or(self.shape.tiles, |row| row.size)
+    }
+
+    /// Puts `values` in the order of `points`.
+    pub fn coefficient(&self, extent: Extent, values: &[f64]) -> Coefficient<Pair<L>> {
+        let points = self.points(extent);
+        let mut ordered = vec![zero::<Pair<L>>(); points.values.len() / (2 * L::COUNT)];
+        let stored: &mut [L::Real] = bytemuck::cast_slice_mut(&mut ordered);
+        for (stored, &point) in stored.iter_mut().zip(&points.values) {
+            *stored = L::Real::narrow(values[point]);
+        }
+        Coefficient {
+            batches: points.batches,
+            rows: points.rows,
+            row_len: points.row_len,
+            values: ordered,
+        }
+    }
+
+    /// The point of each value of this extent, in the order in which the transforms leave the grid:
+    /// [unit][other periodic axis][row][lane of a pair].
+    pub fn points(&self, Extent(sizes): Extent) -> Coefficient<usize> {
         let grid = &self.modes.grid;
         let sizes = &sizes[MAX_AXES - self.modes.highest.len()..];
         let stride = |axis: usize| {
@@ -146,7 +175,7 @@ impl<L: Lanes> Planes<L> {
                 sizes[axis + 1..].iter().product()
             }
         };
-        // These are the offsets in `values` of the points across the walls.
+        // These are the offsets of the points across the walls.
         let mut wall_offsets = vec![0];
         for axis in grid.wall_axes() {
             let along_axis = |first: usize| {
@@ -166,19 +195,17 @@ impl<L: Lanes> Planes<L> {
         let row_offsets = offsets_along(&self.along_row, periodic_axes.pop());
         let other_offsets = offsets_along(&self.along_other, periodic_axes.pop());
 
-        let pair_at = |tile: usize, offset: usize| {
-            let mut pair = zero::<Pair<L>>();
-            for (index, stored) in bytemuck::cast_slice_mut(&mut pair).iter_mut().enumerate() {
-                let point = self.shape.points(tile, index % L::COUNT, L::COUNT)[index / L::COUNT];
-                *stored = L::Real::narrow(values[wall_offsets[point] + offset]);
-            }
-            pair
+        let wall_offset = |tile: usize, index: usize| {
+            wall_offsets[self.shape.points(tile, index % L::COUNT, L::COUNT)[index / L::COUNT]]
         };
         let mut ordered = Vec::new();
         for tile in 0..self.shape.lines * self.shape.tiles {
             for other_offset in &other_offsets {
                 for row_offset in &row_offsets {
-                    ordered.push(pair_at(tile, other_offset + row_offset));
+                    let along_walls = other_offset + row_offset;
+                    ordered.extend(
+                        (0..2 * L::COUNT).map(|index| wall_offset(tile, index) + along_walls),
+                    );
                 }
             }
         }
@@ -200,6 +227,7 @@ impl<L: Lanes> Planes<L> {
     ) {
         let &StageWork {
             stage,
+            grid_sums,
             scalars,
             inputs,
             pieces,
@@ -212,10 +240,7 @@ impl<L: Lanes> Planes<L> {
             speed,
         } = scratch;
         let program = &stage.program;
-        let size = self
-            .along_row
-            .as_ref()
-            .map_or(self.shape.tiles, |row| row.size);
+        let size = self.row_len();
         let pitch = size + PADDING;
         let row_modes = self.highest_along_row;
         let other_modes = self.highest_along_other;
@@ -237,6 +262,8 @@ impl<L: Lanes> Planes<L> {
                 slots,
                 transform_scratch,
             );
+            let row = unit * self.rows_per_unit() + position;
+            grid_sums.add(self.lanes, program, row, slots.values, pitch);
             if measures_speed {
                 *speed = larger(
                     *speed,

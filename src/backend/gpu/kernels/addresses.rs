@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::decomposition::Decomposition;
 use super::job::Pieces;
 use super::shape::{ROW_AXIS, TransformShape};
-use crate::backend::device::{BandLayout, Extent, Layout, TableKind};
+use crate::backend::device::{BandLayout, Extent, Layout, StageLayout, TableKind};
 use crate::backend::gpu::runtime::heap::{ALIGNMENT, Heap};
 use crate::basis::MAX_AXES;
 
@@ -56,6 +56,8 @@ pub(crate) struct Addresses {
     pub arrays: Vec<u32>,
     /// Between walls, the horizontal tables follow the layout's tables.
     pub tables: Vec<Table>,
+    /// The grid sums of each stage.
+    pub grid_sums: Vec<u32>,
     /// The list of the modes by shell.
     pub shell_modes: u32,
     /// What the workgroups of a reduction leave.
@@ -148,6 +150,11 @@ impl Addresses {
             }
         };
         let tables = layout.tables.iter().map(table).collect();
+        let of_stage = |stage: &StageLayout| {
+            let pairs = stage.plan.grid_sums.len() * shape.rows() * row.points;
+            heap.allocate(pairs.saturating_mul(layout.members()))
+        };
+        let grid_sums = layout.stages.iter().map(of_stage).collect();
         Self {
             axes,
             packing,
@@ -158,6 +165,7 @@ impl Addresses {
             array_pitch,
             arrays,
             tables,
+            grid_sums,
             shell_modes,
             shares: 0,
             regions: Regions {

@@ -4,13 +4,14 @@ use super::across::MatrixProduct;
 use super::addresses::BAND_RECORD;
 use super::dispatch::{Dispatch, ProductPlace, Scope};
 use super::header::{
-    COMPLEX_TABLE, ENDS_SUM, FROM_ARRAY, FROM_PRODUCT, HORIZONTAL_TABLE, Header, MEASURED,
-    REAL_TABLE, SCALAR_SHIFT, TERM_FLAGS, TERM_SOURCE, TERM_TABLE, TERM_TARGET, TIMES_I, WATCHED,
+    COMPLEX_TABLE, CONJUGATE_ARRAY, ENDS_SUM, FROM_ARRAY, FROM_PRODUCT, HORIZONTAL_TABLE, Header,
+    MEASURED, REAL_TABLE, SCALAR_SHIFT, TERM_FLAGS, TERM_SOURCE, TERM_TABLE, TERM_TARGET, TIMES_I,
+    WATCHED,
 };
 use super::job::Job;
 use super::kernel::UPDATE_KERNEL;
 use super::plan::KernelPlan;
-use crate::backend::device::{BandUpdate, Pass, Source, Sum, TableKind, Term};
+use crate::backend::device::{BandUpdate, Correlation, Pass, Source, Sum, TableKind, Term};
 use crate::backend::gpu::runtime::queue::{MOST_DISPATCHES, SUBMIT_BYTES, SUBMIT_DISPATCHES};
 use crate::backend::gpu::runtime::status::StatusLayout;
 use crate::error::{Error, Result};
@@ -52,10 +53,8 @@ impl KernelPlan {
         let mut commands = Commands::default();
         let scope = Scope::new(self, 0);
         for pass in passes {
-            let mut sums = commands.record_transform(self, pass, scope)?;
-            while !sums.is_empty() {
-                sums = commands.record_update(self, sums, scope);
-            }
+            let sums = commands.record_transform(self, pass, scope)?;
+            commands.record_updates(self, sums, scope);
         }
         commands.teach_patterns(self);
         Ok(())
@@ -217,6 +216,42 @@ impl Commands {
         let reals = self.take_moved_reals();
         self.push_kernel(kernel_plan, UPDATE_KERNEL, header, reals);
         rest
+    }
+
+    /// Records as many dispatches as the `sums` take.
+    pub fn record_updates(&mut self, kernel_plan: &KernelPlan, mut sums: &[Sum], scope: Scope) {
+        while !sums.is_empty() {
+            sums = self.record_update(kernel_plan, sums, scope);
+        }
+    }
+
+    /// Records as many dispatches as the `correlations` take. Each is a sum of two terms.
+    pub fn record_correlations(
+        &mut self,
+        kernel_plan: &KernelPlan,
+        correlations: &[Correlation],
+        scope: Scope,
+    ) {
+        let as_sum = |correlation: &Correlation| {
+            let product = Term {
+                scale: correlation.scale,
+                ..Term::copy_of(correlation.right)
+            };
+            Sum::new(
+                correlation.target,
+                vec![product, Term::copy_of(correlation.target)],
+            )
+        };
+        let first = self.words.len();
+        self.record_updates(
+            kernel_plan,
+            &correlations.iter().map(as_sum).collect::<Vec<_>>(),
+            scope,
+        );
+        for (product, correlation) in self.words[first..].iter_mut().step_by(2).zip(correlations) {
+            product[TERM_TABLE as usize] = kernel_plan.addresses.arrays[correlation.left];
+            product[TERM_FLAGS as usize] |= CONJUGATE_ARRAY;
+        }
     }
 
     pub fn record_band_update(&mut self, kernel_plan: &KernelPlan, band_update: &BandUpdate) {

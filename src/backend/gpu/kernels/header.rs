@@ -27,8 +27,10 @@ shared_constants! {
     MEASURED = 128;
     /// The table has one factor for each horizontal mode, and belongs to one parameter set.
     HORIZONTAL_TABLE = 256;
+    /// In place of a table, the conjugate of an array multiplies the term.
+    CONJUGATE_ARRAY = 512;
     /// The number of the term's scale lies above the flags.
-    SCALAR_SHIFT = 9;
+    SCALAR_SHIFT = 10;
 }
 
 /// Declares `Header` here and, through `HEADER_FIELDS`, in every shader.

@@ -176,7 +176,7 @@ pub(super) fn jobs(
         before: arrival.after,
         ..arrival
     });
-    if stage.statistics == 0 {
+    if !stage.ends_on_grid() {
         moves.extend(outward.into_iter().rev().map(Move::adjoint));
     }
     moves
@@ -195,7 +195,7 @@ fn job(moves: &[Move], stage: &StageLayout) -> Job {
     let begins_stage = first.direction == Direction::ToGrid
         && matches!(first.action, Action::ReadModes | Action::Products);
     let ends_stage = match last.direction {
-        Direction::ToGrid => stage.statistics > 0 && matches!(last.action, Action::Products),
+        Direction::ToGrid => stage.ends_on_grid() && matches!(last.action, Action::Products),
         Direction::ToModes => matches!(last.action, Action::ReadModes),
     };
     let mut actions = Vec::new();

@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use super::header::{
-    COMPLEX_TABLE, ENDS_SUM, FROM_ARRAY, HORIZONTAL_TABLE, Header, REAL_TABLE, SCALAR_SHIFT,
-    TERM_FLAGS, TERM_SOURCE, TERM_TABLE, TERM_TARGET,
+    COMPLEX_TABLE, CONJUGATE_ARRAY, ENDS_SUM, FROM_ARRAY, HORIZONTAL_TABLE, Header, REAL_TABLE,
+    SCALAR_SHIFT, TERM_FLAGS, TERM_SOURCE, TERM_TABLE, TERM_TARGET,
 };
 use crate::equation::ir::numbering::number_in;
 
@@ -55,9 +55,13 @@ pub(super) struct Pattern {
 }
 
 impl Pattern {
-    /// The pattern of the `words` of one `list` of a `kernel`, unless they are none or too many.
+    /// The pattern of the `words` of one `list` of a `kernel`, unless they are none or too many, or
+    /// are those of a correlation.
     pub fn of(kernel: usize, list: TermList, words: &[[u32; 4]]) -> Option<Self> {
-        if words.is_empty() || words.len() > LONGEST_PATTERN {
+        let correlates = words
+            .iter()
+            .any(|word| word[TERM_FLAGS as usize] & CONJUGATE_ARRAY != 0);
+        if words.is_empty() || words.len() > LONGEST_PATTERN || correlates {
             return None;
         }
         let mut arrays = Vec::new();

@@ -400,11 +400,13 @@ impl KernelPlan {
                     Action::Load(live) | Action::Store(live) => {
                         direction.slots(stage) * transforms * live.count()
                     }
-                    Action::Products => stage
-                        .coefficients
-                        .iter()
-                        .map(|&extent| extent.rows() * row_pairs(row, extent))
-                        .sum(),
+                    Action::Products => {
+                        let extents = stage.coefficients.iter();
+                        let read: usize = extents
+                            .map(|&extent| extent.rows() * row_pairs(row, extent))
+                            .sum();
+                        read + 2 * stage.plan.grid_sums.len() * self.shape.rows() * row.points
+                    }
                     _ => 0,
                 };
                 actions.iter().map(moved).sum()

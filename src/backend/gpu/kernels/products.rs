@@ -49,7 +49,7 @@ impl KernelPlan {
         for &(target, instruction) in &program.instructions {
             body.add_instruction(target, instruction);
         }
-        body.add_results(stage);
+        body.add_results(stage, self.addresses.grid_sums[stage_index]);
         format!(
             "fn products{stage_index}(cell: u32, row: u32, position: u32) -> Pair {{\n    {}\n}}\n",
             body.lines.join("\n    ")
@@ -146,8 +146,9 @@ impl Body {
         }
     }
 
-    /// The program's results are the products, and then either the statistics or a CFL speed.
-    fn add_results(&mut self, stage: &StageLayout) {
+    /// The program's results are the products, and then the statistics, the terms of the grid sums
+    /// or a CFL speed.
+    fn add_results(&mut self, stage: &StageLayout, first_grid_sum: u32) {
         let results = &stage.plan.pointwise.results;
         if self.has_branches {
             for &result in results {
@@ -171,6 +172,14 @@ impl Body {
             }
             // A diagnostic that leaves its domain is no blow-up.
             self.lines.push("has_left_domain = false;".to_owned());
+        } else if !stage.plan.grid_sums.is_empty() {
+            for (number, &result) in others.iter().enumerate() {
+                let place = format!("{first_grid_sum}u, {}u, {number}u", others.len());
+                self.lines.push(format!(
+                    "add_to_grid_sum({place}, row, position, {});",
+                    name(result)
+                ));
+            }
         } else if let Some(&speed) = others.first() {
             cfl_speed = name(speed);
         }

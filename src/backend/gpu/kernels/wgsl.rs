@@ -15,13 +15,14 @@ use crate::backend::gpu::runtime::shader::{in_precision, shaders};
 use crate::basis::AXIS_NAMES;
 
 /// The files that generated code may need, each after the pieces of text that show the need.
-const LIBRARIES: [(&[&str], &str); 7] = [
+const LIBRARIES: [(&[&str], &str); 8] = [
     (&["form_inputs(", "form_sums("], shaders!("terms")),
     (&["first_line"], shaders!("lines", "fft")),
     (&["mode_at("], shaders!("modes")),
     (&["multiply_cell("], shaders!("bluestein")),
     (&["report_products("], shaders!("packing", "rows")),
     (&["accumulate("], shaders!("total", "statistics")),
+    (&["add_to_grid_sum("], shaders!("grid_sums")),
     (&["real_"], shaders!("functions")),
 ];
 

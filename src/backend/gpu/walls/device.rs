@@ -7,10 +7,11 @@ use super::programs::{PlacedProgram, place};
 use super::record::{ProgramCall, Recorder};
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::device::{
-    Device, Layout, Passes, PendingArrays, Report, SpectralDevice, Statistics, StatisticsReducer,
-    Traffic, WorkQueue,
+    Correlation, Device, Extent, GradientDevice, GridSums, Layout, Passes, PendingArrays, Report,
+    SpectralDevice, Statistics, StatisticsReducer, Traffic, WorkQueue,
 };
 use crate::backend::gpu::adapter::Adapter;
+use crate::backend::gpu::gradients::point_numbers;
 use crate::backend::gpu::kernels::commands::Commands;
 use crate::backend::gpu::kernels::shape::WallCoefficient;
 use crate::backend::gpu::reductions::Averages;
@@ -33,13 +34,10 @@ impl WallGpu {
         let mut kernel_plan = wall_plan.kernel_plan.clone();
         let programs: Vec<_> = batch_plan.wall_programs().collect();
         let placement = place(&mut kernel_plan, &programs)?;
-        let mut scalars: Vec<Vec<Functions>> = Vec::new();
-        for parameter_set in &batch_plan.parameter_sets {
-            let equation = &parameter_set.evolution.model.equation;
-            let stages = equation.plan.stages.iter();
-            let functions = stages.map(|stage| Functions::new(&equation.graph, &stage.scalars));
-            scalars.push(functions.collect());
-        }
+        let sets = batch_plan.parameter_sets.iter();
+        let mut scalars: Vec<_> = sets
+            .map(|set| set.model().equation.stage_scalars())
+            .collect();
 
         let mut usual_step = Commands::default();
         let mut recorder = Recorder::new(&mut usual_step, &kernel_plan, 0, 0);
@@ -97,6 +95,10 @@ impl Device for WallGpu {
         Some(self)
     }
 
+    fn gradients(&mut self) -> Option<&mut dyn GradientDevice> {
+        Some(self)
+    }
+
     fn statistics_reducer(&mut self) -> Option<&mut dyn StatisticsReducer> {
         // A kernel plan leaves out the stages of the diagnostics if they would slow the steps.
         let planned_stages = self.gpu.kernel_plan.layout.stages.len();
@@ -132,6 +134,23 @@ impl SpectralDevice for WallGpu {
         let values = WallCoefficient::new(&self.layout.modes.grid, extent).rearranged(values);
         self.gpu
             .set_coefficient(parameter_set, stage, index, &values)
+    }
+}
+
+impl GradientDevice for WallGpu {
+    fn correlate(&mut self, correlations: &[Correlation]) -> Result<()> {
+        for parameter_set in 0..self.layout.parameter_sets {
+            recorder(&mut self.gpu, parameter_set, 0).correlations(correlations);
+            self.gpu.submit_if_full()?;
+        }
+        Ok(())
+    }
+
+    fn take_grid_sums(&mut self, stage: usize) -> Result<Vec<GridSums>> {
+        let grid = &self.layout.modes.grid;
+        let whole = WallCoefficient::new(grid, Extent::of(grid));
+        let points = whole.rearranged(&point_numbers(grid.points()));
+        self.gpu.take_sums_at(stage, whole.extent(), &points)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Records one parameter set's passes between spectral walls, in dispatches of bounded work.
 
 use super::programs::{Operation, PlacedProgram};
-use crate::backend::device::{Pass, PassKind, Source, Sum, Term, Transform};
+use crate::backend::device::{Correlation, Pass, PassKind, Source, Sum, Term, Transform};
 use crate::backend::gpu::kernels::across::MatrixProduct;
 use crate::backend::gpu::kernels::commands::{Commands, SUBMIT_WORK};
 use crate::backend::gpu::kernels::dispatch::{Dispatch, Scope};
@@ -157,11 +157,16 @@ impl<'a> Recorder<'a> {
         Ok(())
     }
 
-    fn sums(&mut self, scope: Scope, mut sums: &[Sum]) {
+    fn sums(&mut self, scope: Scope, sums: &[Sum]) {
         let first = self.commands.dispatches().len();
-        while !sums.is_empty() {
-            sums = self.commands.record_update(self.kernel_plan, sums, scope);
-        }
+        self.commands.record_updates(self.kernel_plan, sums, scope);
+        self.bound_work(first, Dispatch::terms);
+    }
+
+    pub fn correlations(&mut self, correlations: &[Correlation]) {
+        let first = self.commands.dispatches().len();
+        self.commands
+            .record_correlations(self.kernel_plan, correlations, self.state);
         self.bound_work(first, Dispatch::terms);
     }
 
