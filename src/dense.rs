@@ -4,7 +4,7 @@
 //! share one of each.
 
 use faer::linalg::solvers::Solve;
-use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
+use faer::{Accum, Mat, MatMut, MatRef, Par, Scale, Side};
 use num_complex::Complex64;
 
 /// The eigenvalues of the square matrix with these entries, or `None` if an entry is not finite or
@@ -25,6 +25,61 @@ pub(crate) fn eigenvalues(
         .eigenvalues()
         .ok()?;
     Some(values.into_iter().map(|value| value * scale).collect())
+}
+
+/// The same matrix in real numbers, unless an entry has an imaginary part.
+fn as_real(matrix: &Mat<Complex64>) -> Option<Mat<f64>> {
+    let mut columns = (0..matrix.ncols()).map(|column| matrix.col_as_slice(column));
+    let is_real = columns.all(|column| column.iter().all(|entry| entry.im == 0.0));
+    let real_part = |row, column| matrix[(row, column)].re;
+    is_real.then(|| Mat::from_fn(matrix.nrows(), matrix.ncols(), real_part))
+}
+
+/// The eigenvalues of a finite `matrix`, or `None` if the iteration fails. Those of a real matrix
+/// are exactly real, or come in exact pairs.
+pub(crate) fn spectrum(matrix: &Mat<Complex64>) -> Option<Vec<Complex64>> {
+    match as_real(matrix) {
+        Some(real) => real.eigenvalues().ok(),
+        None => matrix.eigenvalues().ok(),
+    }
+}
+
+/// The `spectrum`, with an eigenvector of unit length for each eigenvalue.
+pub(crate) fn eigenpairs(matrix: &Mat<Complex64>) -> Option<Vec<(Complex64, Vec<Complex64>)>> {
+    let decomposition = match as_real(matrix) {
+        Some(real) => real.eigen().ok()?,
+        None => matrix.eigen().ok()?,
+    };
+    let pair = |number: usize| {
+        let vector = decomposition.U().col(number);
+        let length = vector.norm_l2();
+        let unit = vector.iter().map(|entry| entry / length);
+        (decomposition.S()[number], unit.collect())
+    };
+    Some((0..matrix.nrows()).map(pair).collect())
+}
+
+/// exp(`time`·`matrix`), by scaling and squaring. The identity is kept apart while it squares, so
+/// that the slow modes of a stiff matrix lose no digits.
+pub(crate) fn exponential(matrix: &Mat<Complex64>, time: f64) -> Mat<Complex64> {
+    /// Below this norm, so many terms of Taylor's series are right to rounding.
+    const SMALL_NORM: f64 = 1.0 / 64.0;
+    const TERMS: u32 = 8;
+    let identity = Mat::<Complex64>::identity(matrix.nrows(), matrix.ncols());
+    let times = |matrix: &Mat<Complex64>, factor: f64| matrix * Scale(Complex64::from(factor));
+    let squarings = (time * matrix.norm_l2() / SMALL_NORM)
+        .log2()
+        .ceil()
+        .max(0.0);
+    let small = times(matrix, time / squarings.exp2());
+    let mut change = Mat::zeros(matrix.nrows(), matrix.ncols());
+    for term in (1..=TERMS).rev() {
+        change = times(&small, 1.0 / f64::from(term)) * (&identity + change);
+    }
+    for _ in 0..squarings as u32 {
+        change = times(&change, 2.0) + &change * &change;
+    }
+    identity + change
 }
 
 /// The X with AX = B. It is not finite if A is singular.

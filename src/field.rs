@@ -47,6 +47,43 @@ impl Field {
         self.parts.get(1).map(Vec::as_slice)
     }
 
+    /// The values as complex numbers.
+    pub(crate) fn complex_values(&self) -> Vec<Complex64> {
+        let imaginary = |index: usize| self.imaginary().map_or(0.0, |values| values[index]);
+        let entries = self.values().iter().enumerate();
+        entries
+            .map(|(index, &real)| Complex64::new(real, imaginary(index)))
+            .collect()
+    }
+
+    /// The values at one `index` of an `axis`.
+    pub(crate) fn at(&self, axis: usize, index: usize) -> Self {
+        let mut shape = self.shape.clone();
+        let len = shape.remove(axis);
+        let inner: usize = shape[axis..].iter().product();
+        let cut = |part: &Vec<f64>| {
+            let rows = part.chunks(inner.max(1)).skip(index).step_by(len);
+            rows.flatten().copied().collect()
+        };
+        Self::new(shape, self.parts.iter().map(cut).collect())
+    }
+
+    /// This field and `later` ones of its shape, along a new first axis. It is complex if any is.
+    pub(crate) fn stacked_with(mut self, later: Vec<Self>) -> Self {
+        self.shape.insert(0, 1 + later.len());
+        for mut field in later {
+            let parts = self.parts.len().max(field.parts.len());
+            for widened in [&mut self, &mut field] {
+                let len = widened.parts[0].len();
+                widened.parts.resize_with(parts, || vec![0.0; len]);
+            }
+            for (all, part) in self.parts.iter_mut().zip(field.parts) {
+                all.extend(part);
+            }
+        }
+        self
+    }
+
     /// This field, which is on the `fine` grid, at the points of the `coarse` one.
     pub(crate) fn restricted(self, fine: &Grid, coarse: &Grid) -> Self {
         let parts = self

@@ -52,6 +52,14 @@ pub(crate) const UNKNOWNS: usize = 1 << 22;
 pub(crate) const ENTRIES: f64 = 2e7;
 /// The default limit on the entries in a row of Q_j, for each field, in 1D wavelets.
 pub(crate) const WAVELET_FILL: f64 = 500.0;
+/// Wavenumbers in one dispersion relation or neutral curve.
+pub(crate) const WAVEVECTORS: usize = 100_000;
+/// Eigenvalues that are sought without a dense matrix.
+pub(crate) const ITERATED_MODES: usize = 200;
+/// Points on each side of the start of a branch.
+pub(crate) const BRANCH_POINTS: usize = 3000;
+/// Steps in one period of an orbit, or in the time of an optimal growth.
+pub(crate) const SHOOTING_STEPS: f64 = 1e8;
 /// Curves in one stability diagram.
 pub(crate) const CURVES: usize = 128;
 /// Halvings of the step in one study.

@@ -8,12 +8,13 @@ use syn::visit::{self, Visit};
 const MOST_FILES_IN_A_FOLDER: usize = 20;
 
 /// The children of a module, lowest first. Each may import only from those before it.
-const LAYERS: [(&str, &str); 2] = [
+const LAYERS: [(&str, &str); 3] = [
+    ("dynamics", "roots system linear branch calls"),
     (
         "",
         "error limits text precision magnitude memory dense polynomial ranks sparse basis field \
-         random warning scheme equation model backend storage case simulation run matrix_system \
-         plot cli",
+         random krylov warning scheme equation model backend storage case simulation run dynamics \
+         matrix_system plot cli",
     ),
     (
         "equation",

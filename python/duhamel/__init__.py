@@ -14,6 +14,7 @@ from types import ModuleType
 
 from ._case import Case
 from ._derivatives import jvp, vjp
+from ._dynamics import continuation, eigenmodes, onset, optimal_growth, orbit, steady
 from ._errors import InputError, RunError, SolverWarning
 from ._gpu_report import gpu_report
 from ._native import VERSION as __version__
@@ -21,7 +22,26 @@ from ._simulation import Simulation
 from ._solve import open, solve
 from ._verify import verify
 
-__all__ = ["Case", "InputError", "RunError", "Simulation", "SolverWarning", "__version__", "gpu_report", "jvp", "open", "solve", "verify", "vjp"]
+__all__ = [
+    "Case",
+    "InputError",
+    "RunError",
+    "Simulation",
+    "SolverWarning",
+    "__version__",
+    "continuation",
+    "eigenmodes",
+    "gpu_report",
+    "jvp",
+    "onset",
+    "open",
+    "optimal_growth",
+    "orbit",
+    "solve",
+    "steady",
+    "verify",
+    "vjp",
+]
 
 
 def __getattr__(name: str) -> ModuleType:

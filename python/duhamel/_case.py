@@ -125,7 +125,10 @@ class Case:
 
     @_show_keywords
     def replace(self, *, system: str | None = None, **changes: Unpack[Keywords]) -> Case:
-        """A copy with these keywords changed. Dicts are merged with the present ones, and None takes a key out."""
+        """A copy with these keywords changed. Dicts are merged with the present ones, and None takes a key out.
+
+        `initial` may be a Dataset, such as `steady` returns. The case then starts from the fields in it.
+        """
         equation: dict[str, str | None] = {}
         if system is not None or changes.get("preset"):
             # A case has a system or a preset, so each takes the place of the other.

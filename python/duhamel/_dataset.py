@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray
 from xarray.backends import BackendArray, BackendEntrypoint, CachingFileManager
 from xarray.core import indexing
@@ -94,6 +95,16 @@ def from_memory(recording: _native.Recording) -> xarray.Dataset:
     return _assemble(layout, values, attributes)
 
 
+def from_search(found: _native.Dataset) -> xarray.Dataset:
+    """Converts the result of `steady` or one of its kin."""
+    coords: dict[str, xarray.Variable] = {}
+    variables: dict[str, xarray.Variable] = {}
+    for name, axes, shape, flat, (is_coordinate, is_whole, is_kind) in found.variables():
+        values = np.array(found.kinds()) if is_kind else flat.astype(np.int64) if is_whole else flat
+        (coords if is_coordinate else variables)[name] = xarray.Variable(axes, values.reshape(shape))
+    return xarray.Dataset(variables, coords, {name: text for name, text in found.attributes() if text})
+
+
 class _LazyArray(BackendArray):
     def __init__(self, file: CachingFileManager[Any], path: str, shape: Sequence[int]) -> None:
         self.file = file
@@ -139,4 +150,6 @@ class _Backend(BackendEntrypoint):
 
 def from_file(path: str) -> xarray.Dataset:
     with _files.reading:
+        if (found := _native.Dataset.open(path)) is not None:
+            return from_search(found)
         return xarray.open_dataset(path, engine=_Backend)

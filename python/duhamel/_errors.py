@@ -32,7 +32,7 @@ class RunError(RuntimeError):
     """The run blew up, or lost its device or its file. The `duhamel` command exits with status 1 for this.
 
     Attributes:
-        run: The Dataset of what `solve` had recorded by then, or None.
+        run: The Dataset of what `solve` had recorded by then, or of what a search had found. It may be None.
     """
 
     __module__ = "duhamel"

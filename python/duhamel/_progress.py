@@ -1,4 +1,4 @@
-"""The progress bar of `solve`."""
+"""The progress bar of `solve`, and of the searches for steady states and eigenvalues."""
 
 from __future__ import annotations
 
@@ -40,7 +40,11 @@ class Display:
         is_terminal = getattr(sys.stderr, "isatty", lambda: False)
         return time.monotonic() - self.began > _DELAY and (_is_in_notebook() or is_terminal())
 
-    def show(self, start: float, reached: float) -> None:
+    def show_status(self, status: str, share: float) -> None:
+        """Shows a search, whose `end` is 1."""
+        self.show(0.0, share, status)
+
+    def show(self, start: float, reached: float, status: str | None = None) -> None:
         if callable(self.progress):
             self.progress(reached)
             return
@@ -52,7 +56,7 @@ class Display:
             self.bar = tqdm(total=self.end - start, initial=min(reached, self.end) - start, bar_format=_FORMAT, **size)
         if self.bar is not None:
             self.bar.n = min(reached, self.end) - start
-            self.bar.set_description_str(f"t = {reached:.4g}")
+            self.bar.set_description_str(status or f"t = {reached:.4g}")
 
     def close(self) -> None:
         if self.bar is not None:

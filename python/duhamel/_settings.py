@@ -172,6 +172,24 @@ def _entries(base: _native.Case | None, table: str, entries: Mapping[Any, object
             yield key, value
 
 
+def _fields_of(state: Any, base: _native.Case | None) -> dict[str, object]:
+    """Returns the entries of [initial] that a Dataset gives. They replace all that `base` has for those fields."""
+    axes = [axis for axis in AXES if axis in state.dims]
+    on_grid = [name for name, variable in state.items() if axes and set(axes) <= set(variable.dims)]
+    recorded = state.attrs["fields"].split(", ") if "fields" in state.attrs else on_grid
+    names = [name for name in (recorded if base is None else base.fields()) if name in state]
+    if not names:
+        raise refusal("initial", f"this Dataset has none of the case's fields; it has {', '.join(map(str, state))}")
+    for axis in state[names[0]].dims:
+        if axis.rstrip("_") in ("point", "mode", "kx", "ky", "kz"):
+            raise refusal("initial", f"this has an axis `{axis}`; pick one state with `.isel({axis}=…)`")
+    entries: dict[str, object] = {}
+    if base is not None:
+        given_whole = [name for name in tables(base).get("initial", {}) if is_vector(base, name)]
+        entries = {vector: None for vector in given_whole if f"{vector}x" in names}
+    return entries | {name: state[name] for name in names}
+
+
 def _advice(keyword: str) -> str:
     """Says what to write in place of an unknown `keyword`."""
     import difflib
@@ -213,6 +231,8 @@ class _Changes:
         if keyword not in KEYS:
             raise InputError(f"unknown keyword `{keyword}`; {_advice(keyword)}", keyword)
         key = KEYS[keyword]
+        if key == "initial" and hasattr(given, "data_vars"):
+            given = _fields_of(given, self.base)
         if key in _PLACEHOLDERS and isinstance(given, Mapping):
             self.settings.append((key, "{}"))
             for entry_key, value in _entries(self.base, key, given):

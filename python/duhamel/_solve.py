@@ -104,7 +104,7 @@ def open(path: PathLike) -> xarray.Dataset:
     """Opens a run's file as the Dataset that `solve` returns, and reads its values only when they are needed.
 
     The file may come from the command or from any earlier release. If the run is still going, the Dataset shows
-    the file as it was when you opened it.
+    the file as it was when you opened it. The file of `steady` or one of its kin is read whole.
 
     Raises:
         InputError: The file cannot be read.

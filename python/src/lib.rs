@@ -4,6 +4,7 @@
 mod arrays;
 mod case;
 mod derivatives;
+mod dynamics;
 mod errors;
 mod exclusive;
 mod gpu_report;
@@ -23,9 +24,9 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
-        case::Case, case::Options, derivatives::Adjoint, derivatives::tangent,
-        gpu_report::gpu_report, job::Job, recording::Recording, simulation::Simulation,
-        verify::verify,
+        case::Case, case::Options, derivatives::Adjoint, derivatives::tangent, dynamics::Dataset,
+        dynamics::Search, gpu_report::gpu_report, job::Job, recording::Recording,
+        simulation::Simulation, verify::verify,
     };
 
     #[pymodule_export]

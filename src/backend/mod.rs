@@ -7,10 +7,6 @@ mod compile;
 pub(crate) mod cpu;
 pub(crate) mod device;
 pub(crate) mod diagnostics;
-#[cfg_attr(
-    not(test),
-    expect(dead_code, reason = "only time steppers use a model so far")
-)]
 pub(crate) mod evaluator;
 pub(crate) mod evolution;
 pub(crate) mod filter;

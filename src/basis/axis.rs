@@ -46,6 +46,18 @@ pub(crate) struct Axis {
     pub length: f64,
     pub origin: f64,
     pub basis: Basis,
+    /// A Bloch wavenumber k. The axis is then three periods long, and its modes stand for three
+    /// sets of waves: the periodic ones, and those times exp(ikx) and exp(−ikx).
+    pub bloch: Option<f64>,
+}
+
+/// The periods that an axis with a Bloch wavenumber spans.
+pub(crate) const BLOCH_PERIODS: usize = 3;
+
+/// The multiple of the Bloch wavenumber in a `mode`: −1, 0 or 1. A product with a periodic field
+/// keeps it.
+pub(crate) fn bloch_side(mode: i64) -> i64 {
+    (mode + 1).rem_euclid(BLOCH_PERIODS as i64) - 1
 }
 
 /// The interval that holds `coordinate`, among two or more ascending `points`. A coordinate beyond
@@ -141,6 +153,17 @@ impl Axis {
     /// The wavenumber of mode 1.
     pub fn fundamental(&self) -> f64 {
         TAU / self.length
+    }
+
+    /// The wavenumber of the `mode` of this number.
+    pub fn wavenumber(&self, mode: i64) -> f64 {
+        match self.bloch {
+            None => mode as f64 * self.fundamental(),
+            Some(bloch) => {
+                let side = bloch_side(mode);
+                (mode - side) as f64 * self.fundamental() + side as f64 * bloch
+            }
+        }
     }
 
     /// The factor that turns a derivative on [−1, 1] into one along this axis.

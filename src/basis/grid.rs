@@ -207,6 +207,18 @@ impl Grid {
         grid
     }
 
+    /// The `values` on this grid, repeated or cut short along each axis to fill an `other` one.
+    pub fn tile(&self, other: &Self, values: &[f64]) -> Vec<f64> {
+        let source_of = |point: usize| {
+            let axes = self.axes.iter().enumerate();
+            axes.fold(0, |source, (index, axis)| {
+                source * axis.size + other.index_along(index, point) % axis.size
+            })
+        };
+        let points = 0..other.points();
+        points.map(|point| values[source_of(point)]).collect()
+    }
+
     /// A periodic grid with as many points, at the same mean spacing.
     pub fn periodic(&self) -> Self {
         let mut grid = self.clone();

@@ -24,7 +24,7 @@ mod state;
 
 #[cfg(feature = "cli")]
 pub(crate) use axis::position_among;
-pub(crate) use axis::{AXIS_NAMES, Axis, Basis, MAX_AXES, Wall, Walls};
+pub(crate) use axis::{AXIS_NAMES, Axis, BLOCH_PERIODS, Basis, MAX_AXES, Wall, Walls, bloch_side};
 pub(crate) use grid::Grid;
 pub(crate) use modes::{Mode, ModeChunk, Modes, mean_square};
 pub(crate) use projection::project;

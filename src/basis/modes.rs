@@ -147,6 +147,7 @@ impl Grid {
                 length: 1.0,
                 origin: 0.0,
                 basis: Basis::Fourier,
+                bloch: None,
             };
             return Grid::of(vec![point]).modes_up_to(vec![0]);
         }
@@ -337,14 +338,17 @@ impl Modes {
         &self,
         mut modes: I,
     ) -> impl Iterator<Item = ModeChunk> + use<I> {
-        let fundamentals = self.wavevector([1; MAX_AXES]);
+        let axes = self.grid.axes.clone();
         (0..).step_by(CHUNK).map_while(move |first| {
             let modes: Vec<Mode> = modes.by_ref().take(CHUNK).collect();
             if modes.is_empty() {
                 return None;
             }
-            let along: [Vec<f64>; MAX_AXES] = std::array::from_fn(|axis| {
-                let wavenumber = |mode: &Mode| mode[axis] as f64 * fundamentals[axis];
+            let along: [Vec<f64>; MAX_AXES] = std::array::from_fn(|index| {
+                let Some(axis) = axes.get(index) else {
+                    return vec![0.0; modes.len()];
+                };
+                let wavenumber = |mode: &Mode| axis.wavenumber(mode[index]);
                 modes.iter().map(wavenumber).collect()
             });
             let wavevectors = along[0].iter().zip(&along[1]).zip(&along[2]);
@@ -363,7 +367,7 @@ impl Modes {
     pub fn wavevector(&self, mode: Mode) -> [f64; MAX_AXES] {
         let mut wavevector = [0.0; MAX_AXES];
         for ((k, axis), m) in wavevector.iter_mut().zip(&self.grid.axes).zip(mode) {
-            *k = m as f64 * axis.fundamental();
+            *k = axis.wavenumber(m);
         }
         wavevector
     }
@@ -438,6 +442,7 @@ mod tests {
             length: 1.0,
             origin: 0.0,
             basis: Basis::Fourier,
+            bloch: None,
         };
         Grid::of(sizes.iter().map(axis).collect())
     }

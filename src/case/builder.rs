@@ -167,7 +167,7 @@ impl CaseBuilder {
         self.put_array(key, Field::complex(shape, values))
     }
 
-    fn put_array(mut self, key: &str, array: Field) -> Self {
+    pub(super) fn put_array(mut self, key: &str, array: Field) -> Self {
         let path: Vec<&str> = key.split('.').collect();
         if !matches!(path[..], ["initial" | "forcing" | "parameters", _]) {
             let refusal = "an array is for `initial.FIELD`, `forcing.FIELD` or `parameters.NAME`";

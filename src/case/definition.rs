@@ -14,6 +14,7 @@ use super::tree::Table;
 use crate::backend::evolution::Evolution;
 use crate::basis::Grid;
 use crate::equation::lowering::diagnostic::Diagnostic;
+use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::model::Model;
 use crate::ranks::Ranks;
@@ -45,10 +46,19 @@ pub(super) struct Checked {
     /// The first parameter set holds all the later ones here.
     pub later_sets: Vec<Case>,
     pub warnings: Vec<String>,
+    pub lacks: Lacks,
     pub size_place: Place,
     pub specification: Arc<Specification>,
     /// The keys as they are run: with any preset written out, and with the defaults.
     pub as_run: Arc<Table>,
+}
+
+/// What a case lacks that only some uses of it need, each as the error for such a use.
+#[derive(Clone, Default)]
+pub(crate) struct Lacks {
+    pub time_derivative: Option<Error>,
+    pub step: Option<Error>,
+    pub end: Option<Error>,
 }
 
 impl Case {
@@ -64,7 +74,7 @@ impl Case {
         axes.iter().map(|axis| axis.coordinates()).collect()
     }
 
-    /// `time.end`.
+    /// `time.end`, or the start if the case has no end.
     pub fn end(&self) -> f64 {
         self.0.schedule.end
     }
@@ -97,6 +107,17 @@ impl Case {
     /// The members of the ensemble, or 1 if the case has none.
     pub fn members(&self) -> usize {
         self.parameter_sets().count() * self.seeds()
+    }
+
+    pub(crate) fn lacks(&self) -> &Lacks {
+        &self.0.lacks
+    }
+
+    /// Refuses a case that has steady states and eigenvalues, but cannot be run.
+    pub(crate) fn require_runnable(&self) -> Result<()> {
+        let lacks = self.lacks();
+        let mut all = [&lacks.time_derivative, &lacks.step, &lacks.end].into_iter();
+        all.find_map(Option::clone).map_or(Ok(()), Err)
     }
 
     /// The members that each parameter set has.

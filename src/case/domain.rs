@@ -47,6 +47,7 @@ pub(super) fn grid(
         length: TAU,
         origin: 0.0,
         basis: Basis::Fourier,
+        bloch: None,
     };
     let mut axes = vec![default_axis; dimensions(domain)?];
     read_sizes(domain, &mut axes, scope)?;

@@ -9,6 +9,7 @@ use super::presets::Preset;
 use super::specification::Specification;
 use super::tree::{Table, decode};
 use crate::error::Result;
+use crate::storage::dataset::{Call, Dataset};
 use crate::storage::reader::Recording;
 use crate::text::Place;
 
@@ -18,11 +19,19 @@ impl CaseBuilder {
         Ok(Self::new(Specification::new(tree, place)))
     }
 
-    /// Reads a case file, or the case and its arrays in a run's file.
+    /// Reads a case file, or the case and its arrays in the file of a run or of a `Dataset`. That
+    /// of a steady state starts from the state.
     pub(crate) fn from_file(path: &Path) -> Result<Self> {
         let place = Place::new(&path.display().to_string());
+        let mut steady_state = None;
         let (text, arrays) = match decode::read(path, &place)? {
             Some(text) => (text, Vec::new()),
+            None if Dataset::is_in(path) => {
+                let result = Dataset::open(path)?;
+                let source = (result.case.clone(), result.inputs.clone());
+                steady_state = (result.call == Call::Steady).then_some(result);
+                source
+            }
             None => {
                 let run = Recording::open(path)?;
                 (run.attribute("case")?, run.inputs()?)
@@ -34,7 +43,10 @@ impl CaseBuilder {
         for (key, array) in arrays {
             inputs.arrays.insert(key, Arc::new(array));
         }
-        Ok(builder)
+        Ok(match steady_state {
+            Some(state) => builder.initial_from(&state),
+            None => builder,
+        })
     }
 
     pub(crate) fn from_preset(name: &str) -> Result<Self> {

@@ -26,6 +26,7 @@ pub(crate) mod presets;
 mod seeds;
 mod serialise;
 mod specification;
+mod stationary;
 pub(crate) mod tables;
 mod tree;
 mod variants;

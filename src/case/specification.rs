@@ -2,6 +2,7 @@
 
 use super::data::{Inputs, label};
 use super::tree::Table;
+use crate::model::galerkin::SharedBases;
 use crate::ranks::Ranks;
 use crate::text::Place;
 
@@ -29,6 +30,11 @@ pub(super) struct Specification {
     /// The solver's grid is this many times as fine as the case asks. Input and output stay on the
     /// case's own grid.
     pub refinement: usize,
+    /// Dealiasing allows for products of at least this degree, even where a parameter of 0 has
+    /// removed them.
+    pub least_degree: u32,
+    /// The eigenfunctions between walls, if they are shared with other cases.
+    pub bases: Option<SharedBases>,
 }
 
 impl Specification {
@@ -42,6 +48,8 @@ impl Specification {
             ranks: Ranks::ALONE,
             varied: Vec::new(),
             refinement: 1,
+            least_degree: 1,
+            bases: None,
         }
     }
 

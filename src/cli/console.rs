@@ -37,20 +37,21 @@ pub(super) fn table<const COLUMNS: usize>(
     header: [&str; COLUMNS],
     rows: impl IntoIterator<Item = [String; COLUMNS]>,
 ) -> Result<()> {
-    let rows: Vec<_> = std::iter::once(header.map(str::to_owned))
-        .chain(rows)
+    let rows = std::iter::once(header.map(str::to_owned)).chain(rows);
+    columns(&rows.map(Vec::from).collect::<Vec<_>>())
+}
+
+/// The same for `rows` of any one length, of which any header is the first.
+pub(super) fn columns(rows: &[Vec<String>]) -> Result<()> {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    let widths: Vec<usize> = (0..rows.first().map_or(0, Vec::len))
+        .filter_map(width)
         .collect();
-    let widths: [usize; COLUMNS] = std::array::from_fn(|column| {
-        rows.iter()
-            .map(|row| row[column].chars().count())
-            .max()
-            .unwrap_or(0)
-    });
-    for row in &rows {
+    for row in rows {
         let cells: Vec<String> = row
             .iter()
-            .zip(widths)
-            .map(|(cell, width)| format!("{cell:width$}"))
+            .zip(&widths)
+            .map(|(cell, &width)| format!("{cell:width$}"))
             .collect();
         print(cells.join("  ").trim_end())?;
     }

@@ -79,8 +79,11 @@ impl CaseFlags {
         Ok(builder)
     }
 
+    /// The case, for a command that runs it.
     pub fn load(&self) -> Result<Case> {
-        self.builder()?.build()
+        let case = self.builder()?.build()?;
+        case.require_runnable()?;
+        Ok(case)
     }
 
     /// `default` serves when no back end is named.

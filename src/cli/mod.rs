@@ -6,6 +6,7 @@ mod console;
 mod converge;
 mod converge_grid;
 mod duration;
+mod dynamics;
 mod explain;
 mod flags;
 mod gpu_report;
@@ -52,6 +53,8 @@ enum Command {
     /// Tell how many digits of each field and series are right, and whether step, grid or rounding
     /// limits them
     Verify(verify::Verify),
+    #[command(flatten)]
+    Dynamics(dynamics::Dynamics),
     /// Time a case's steps on each back end
     Bench(bench::Bench),
     /// Test a GPU against the CPU, and time it
@@ -73,7 +76,8 @@ enum Command {
     /// Measure schemes' error and cost on a case as the step is halved, or its error as the grid is
     /// doubled
     Converge(converge::Converge),
-    /// Draw a run's fields, animation, time series and spectra
+    /// Draw a run's fields, animation, time series and spectra, or a result such as a bifurcation
+    /// diagram
     Plot(plot::Plot),
 }
 
@@ -86,6 +90,7 @@ impl Command {
             _ if !launch::is_printing_rank() => Ok(()),
             Self::Check(command) => command.execute(),
             Self::Verify(command) => command.execute(),
+            Self::Dynamics(command) => command.execute(),
             Self::GpuReport(command) => command.execute(),
             Self::Explain(command) => command.execute(),
             Self::New { preset } => console::print(Preset::named(&preset)?.text.trim_end()),

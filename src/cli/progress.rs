@@ -95,6 +95,21 @@ impl ProgressDisplay {
             number(time),
             number(span.end)
         );
+        self.put(span, line, share);
+    }
+
+    /// Shows the `status` of a search and the `share` of it that is done, if a line is due.
+    pub fn show_status(&self, status: &str, share: f64) {
+        if let Some(span) = &mut *self.span()
+            && !self.quiet
+            && span.began.elapsed() >= span.due
+        {
+            self.put(span, status.to_owned(), share);
+        }
+    }
+
+    fn put(&self, span: &mut Span, line: String, share: f64) {
+        let elapsed = span.began.elapsed();
         if self.bar.is_hidden() {
             console::log(line);
             span.due = elapsed + (elapsed / 4).clamp(LINE_INTERVAL, LONGEST_LINE_INTERVAL);

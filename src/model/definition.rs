@@ -54,6 +54,32 @@ impl Model {
         }
     }
 
+    /// The same model on other `modes`, whose grid is this one repeated or cut short along some
+    /// periodic axes. The discretisation must be spectral, and the equation have no `t`.
+    pub fn tiled(&self, modes: Modes) -> Self {
+        let mut equation = self.equation.clone();
+        equation.tile(self.grid(), &modes.grid);
+        let discretisation = match &self.discretisation {
+            Discretisation::Galerkin(galerkin) => Discretisation::Galerkin(galerkin.on(modes)),
+            _ => Discretisation::Fourier(modes),
+        };
+        Self {
+            discretisation,
+            ..self.with_equation(equation)
+        }
+    }
+
+    /// Whether an unknown stands for the same function in both models, but for the size of the box.
+    pub fn has_functions_of(&self, other: &Self) -> bool {
+        let (Some(own), Some(others)) = (self.spectral_walls(), other.spectral_walls()) else {
+            return true;
+        };
+        let spaces = &own.walls.spaces;
+        let ignores_wavenumber = |space: &Space| matches!(space, Space::Product(_));
+        *spaces == others.walls.spaces
+            && (self.grid() == other.grid() || spaces.iter().all(ignores_wavenumber))
+    }
+
     pub fn grid(&self) -> &Grid {
         self.discretisation.grid()
     }
@@ -138,6 +164,13 @@ impl Model {
     pub fn arrays_from_state(&self, first: usize, state: State, time: f64) -> Arrays {
         self.discretisation
             .arrays_from_state(&self.equation, first, state, time)
+    }
+
+    /// A `state` from another grid of the same box, on this model's.
+    pub fn resampled(&self, state: &State) -> State {
+        let values_of = |part: usize| state.values_on(part, self.grid());
+        let values: Vec<Vec<f64>> = (0..state.part_count()).map(values_of).collect();
+        self.discretisation.analyse(&values)
     }
 
     /// Takes the divergence out of each solenoidal field, unless the basis will.

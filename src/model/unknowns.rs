@@ -1,80 +1,117 @@
 //! Numbers the real unknowns of a model, so that a solver can treat its state as a flat vector.
 
+use std::ops::Range;
+
 use num_complex::Complex64;
 
 use super::discretisation::{Arrays, Discretisation};
 use super::galerkin::SpectralWalls;
-use crate::basis::{Mode, Modes, mean_square};
+use crate::basis::{MAX_AXES, Mode, Modes, mean_square};
 use crate::equation::Equation;
 
-/// An entry of a part's array that belongs to the state, and is not padding.
+/// An amplitude that belongs to the state, and is not padding.
 #[derive(Clone, Copy)]
 struct Entry {
+    /// The place in the arrays.
     index: usize,
-    /// A mean and a grid value are real. The amplitude of a wave is two unknowns.
-    is_complex: bool,
-    /// The unknowns are the entry times this factor.
-    scale: f64,
+    /// The mode numbers along the axes of the whole grid. They are 0 across walls.
+    mode: Mode,
+    /// The amplitude times this is what each part of its component gets.
+    direction: [f64; MAX_AXES],
 }
 
 impl Entry {
-    /// The amplitude of a Fourier `mode`. It is scaled so that its square is its mean square.
-    fn of_mode(index: usize, mode: Mode) -> Self {
+    fn scalar(index: usize, mode: Mode) -> Self {
         Self {
             index,
-            is_complex: mode != Mode::default(),
-            scale: mean_square(mode).sqrt(),
+            mode,
+            direction: [1.0, 0.0, 0.0],
         }
     }
+
+    /// A mean and a grid value are real. The amplitude of a wave is two unknowns.
+    fn width(&self) -> usize {
+        if self.mode == Mode::default() { 1 } else { 2 }
+    }
+
+    /// The unknowns are the amplitude times this factor, so that their square is its mean square.
+    fn scale(&self) -> f64 {
+        mean_square(self.mode).sqrt()
+    }
+}
+
+/// The amplitudes of one part, or of the parts of a vector that is free of divergence.
+struct Component {
+    parts: Vec<usize>,
+    entries: Vec<Entry>,
 }
 
 /// Converts between a flat vector of real unknowns and arrays in the discretisation's exact layout.
 ///
-/// The dot product of two vectors is the inner product that adjoints are taken in. On a periodic
-/// grid it is the mean of the product of the fields.
+/// The dot product of two vectors is the inner product that adjoints are taken in. With spectral
+/// methods it is the mean of the product of the fields.
 pub(crate) struct Unknowns {
-    /// The entries of each part.
-    parts: Vec<Vec<Entry>>,
+    components: Vec<Component>,
+    parts: usize,
     array_len: usize,
+    count: usize,
 }
 
 impl Unknowns {
     pub fn new(equation: &Equation, discretisation: &Discretisation) -> Self {
-        let entries_of = |part: usize| match discretisation {
-            Discretisation::Fourier(modes) => fourier_entries(modes),
-            Discretisation::Galerkin(galerkin) => galerkin_entries(galerkin.with(equation), part),
-            Discretisation::PeriodicDifferences(_) | Discretisation::WallDifferences(_) => {
-                let grid = discretisation.grid();
-                let free =
-                    (0..grid.points()).filter(|&point| grid.dirichlet_wall_at(point).is_none());
-                free.map(|index| Entry {
-                    index,
-                    is_complex: false,
-                    scale: 1.0,
-                })
-                .collect()
+        let parts = equation.fields.parts();
+        let mut components = Vec::new();
+        if let Discretisation::Fourier(modes) = discretisation {
+            for parts in equation.fields.solenoidal() {
+                let entries = solenoidal_entries(modes);
+                components.push(Component { parts, entries });
             }
-        };
+        }
+        for part in 0..parts {
+            let has_part = |component: &Component| component.parts.contains(&part);
+            if !components.iter().any(has_part) {
+                components.push(Component {
+                    parts: vec![part],
+                    entries: scalar_entries(equation, discretisation, part),
+                });
+            }
+        }
+        let entries = components.iter().flat_map(|component| &component.entries);
         Self {
-            parts: (0..equation.fields.parts()).map(entries_of).collect(),
+            count: entries.map(Entry::width).sum(),
+            components,
+            parts,
             array_len: discretisation.exact_layout().len(),
         }
     }
 
     pub fn count(&self) -> usize {
-        let entries = self.parts.iter().flatten();
-        entries.map(|entry| 1 + usize::from(entry.is_complex)).sum()
+        self.count
+    }
+
+    /// The mode of each amplitude, with its unknowns: a real part, and for a wave an imaginary one.
+    pub fn amplitudes(&self) -> impl Iterator<Item = (Mode, Range<usize>)> {
+        let entries = self
+            .components
+            .iter()
+            .flat_map(|component| &component.entries);
+        entries.scan(0, |next, entry| {
+            let first = *next;
+            *next += entry.width();
+            Some((entry.mode, first..*next))
+        })
     }
 
     pub fn pack(&self, arrays: &[Vec<Complex64>]) -> Vec<f64> {
-        let mut vector = Vec::with_capacity(self.count());
-        for (entries, array) in self.parts.iter().zip(arrays) {
+        let mut vector = Vec::with_capacity(self.count);
+        for Component { parts, entries } in &self.components {
             for entry in entries {
-                let scaled = entry.scale * array[entry.index];
-                vector.push(scaled.re);
-                if entry.is_complex {
-                    vector.push(scaled.im);
-                }
+                let shares = parts.iter().zip(entry.direction);
+                let amplitude: Complex64 = shares
+                    .map(|(&part, share)| share * arrays[part][entry.index])
+                    .sum();
+                let scaled = entry.scale() * amplitude;
+                vector.extend_from_slice(&[scaled.re, scaled.im][..entry.width()]);
             }
         }
         vector
@@ -84,22 +121,39 @@ impl Unknowns {
     pub fn unpack(&self, vector: &[f64]) -> Arrays {
         assert_eq!(
             vector.len(),
-            self.count(),
+            self.count,
             "a vector has one value for each unknown"
         );
-        let mut arrays = vec![vec![Complex64::ZERO; self.array_len]; self.parts.len()];
+        let mut arrays = vec![vec![Complex64::ZERO; self.array_len]; self.parts];
         let mut next = 0;
-        for (entries, array) in self.parts.iter().zip(&mut arrays) {
+        for Component { parts, entries } in &self.components {
             for entry in entries {
-                array[entry.index].re = vector[next] / entry.scale;
-                next += 1;
-                if entry.is_complex {
-                    array[entry.index].im = vector[next] / entry.scale;
-                    next += 1;
+                let imaginary = if entry.width() == 2 {
+                    vector[next + 1]
+                } else {
+                    0.0
+                };
+                let amplitude = Complex64::new(vector[next], imaginary) / entry.scale();
+                next += entry.width();
+                for (&part, share) in parts.iter().zip(entry.direction) {
+                    arrays[part][entry.index] += share * amplitude;
                 }
             }
         }
         arrays
+    }
+}
+
+fn scalar_entries(equation: &Equation, discretisation: &Discretisation, part: usize) -> Vec<Entry> {
+    match discretisation {
+        Discretisation::Fourier(modes) => fourier_entries(modes),
+        Discretisation::Galerkin(galerkin) => galerkin_entries(galerkin.with(equation), part),
+        Discretisation::PeriodicDifferences(_) | Discretisation::WallDifferences(_) => {
+            let grid = discretisation.grid();
+            let free = (0..grid.points()).filter(|&point| grid.dirichlet_wall_at(point).is_none());
+            free.map(|index| Entry::scalar(index, Mode::default()))
+                .collect()
+        }
     }
 }
 
@@ -108,14 +162,48 @@ fn fourier_entries(modes: &Modes) -> Vec<Entry> {
         .iter()
         .enumerate()
         .filter(|&(_, mode)| modes.holds(mode));
-    held.map(|(index, mode)| Entry::of_mode(index, mode))
+    held.map(|(index, mode)| Entry::scalar(index, mode))
         .collect()
+}
+
+/// Each wave has an amplitude for each direction at right angles to its wavevector.
+fn solenoidal_entries(modes: &Modes) -> Vec<Entry> {
+    let dimensions = modes.grid.axes.len();
+    let mut entries = Vec::new();
+    for entry in fourier_entries(modes) {
+        for direction in transverse(modes.wavevector(entry.mode), dimensions) {
+            entries.push(Entry { direction, ..entry });
+        }
+    }
+    entries
+}
+
+/// Orthonormal directions at right angles to a wavevector. A mean has every direction.
+fn transverse([kx, ky, kz]: [f64; MAX_AXES], dimensions: usize) -> Vec<[f64; MAX_AXES]> {
+    let level = kx.hypot(ky);
+    let length = level.hypot(kz);
+    let axes = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
+    if length == 0.0 {
+        return axes[..dimensions].to_vec();
+    }
+    if level == 0.0 {
+        return axes[..dimensions - 1].to_vec();
+    }
+    let azimuthal = [-ky / level, kx / level, 0.0];
+    let polar = [kx * kz / level, ky * kz / level, -level].map(|entry| entry / length);
+    [azimuthal, polar][..dimensions - 1].to_vec()
 }
 
 /// Each condition at a wall leaves one function fewer than the array has room for.
 fn galerkin_entries(walls: SpectralWalls<'_>, part: usize) -> Vec<Entry> {
     let horizontal = walls.modes.horizontal().modes;
-    let along_walls = fourier_entries(&horizontal);
+    let mut along_walls = fourier_entries(&horizontal);
+    for entry in &mut along_walls {
+        let numbers = std::mem::take(&mut entry.mode);
+        for (axis, number) in walls.grid().periodic_axes().into_iter().zip(numbers) {
+            entry.mode[axis] = number;
+        }
+    }
     let mut entries = Vec::new();
     for function in 0..walls.modes.wall_terms().iter().product() {
         for entry in &along_walls {

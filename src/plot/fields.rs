@@ -205,7 +205,10 @@ impl<'a> Subject<'a> {
         animation_range: Option<&Scale>,
         look: &Look,
     ) -> Result<Page<'a>> {
-        let title = format!("{} at {}", self.name, time_label(self.times[index]));
+        let title = match &self.run.caption {
+            Some(caption) => format!("{}, {caption}", self.name),
+            None => format!("{} at {}", self.name, time_label(self.times[index])),
+        };
         if self.sections[0].is_line() {
             self.line_page(title, index, animation_range, look)
         } else {

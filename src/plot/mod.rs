@@ -1,8 +1,10 @@
-//! Pictures of a run (fields, animations, profiles, time series and spectra), and of studies.
+//! Pictures of a run (fields, animations, profiles, time series and spectra), of studies, and of
+//! eigenvalues and branches.
 
 mod axes;
 mod chart;
 mod curves;
+pub(crate) mod diagram;
 mod ensemble;
 mod fields;
 mod lines;

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Write;
 
 use super::curves;
+use super::diagram::Diagram;
 use super::fields::Subject;
 use super::look::Look;
 use super::render::image::Written;
@@ -27,6 +28,8 @@ pub(crate) enum Picture<'a> {
     },
     Animation(View<'a>),
     Series,
+    /// The chart of a dataset, such as a bifurcation diagram.
+    Diagram(Diagram<'a>),
     Spectra {
         snapshot: usize,
     },
@@ -68,6 +71,7 @@ impl Picture<'_> {
                 Subject::profile(run, name, axes)?.page(*time, look)?
             }
             Self::Animation(view) => return Subject::field(run, view).animate(file, look),
+            Self::Diagram(diagram) => diagram.page(look),
             Self::Series => curves::series(run, look)?,
             Self::Spectra { snapshot } => curves::spectra(run, *snapshot, look)?,
             Self::Flux { snapshot } => curves::flux(run, *snapshot, look)?,

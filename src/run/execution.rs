@@ -179,7 +179,7 @@ impl Run {
         if let Some(writer) = writer {
             let initial_amplitude = amplitude(simulation)?;
             if let Some(recording) = self.take_steps(simulation, writer, listener, began)? {
-                output = OutputLocation::Memory(recording);
+                output = OutputLocation::Memory(Box::new(recording));
             }
             self.judge_result(simulation, initial_amplitude, listener)?;
         }

@@ -3,6 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::simulation::Simulation;
+use crate::storage::dataset::Dataset;
 use crate::storage::reader::Recording;
 use crate::warning::Warning;
 
@@ -29,6 +30,14 @@ pub trait Observer: Sync {
 
     /// A run whose output is in memory is about to end with an error. This is what it had recorded.
     fn failed(&self, _so_far: Recording) {}
+
+    /// A search such as [`continuation`](crate::continuation) has come this far. The `share` of
+    /// the work that is done, from 0 to 1, is an estimate.
+    fn searching(&self, _status: &str, _share: f64) {}
+
+    /// Such a search is about to end with an error, or has been cancelled. This is what it had
+    /// found.
+    fn found(&self, _so_far: Dataset) {}
 
     /// The run asks this after each step. If the answer is true it stops there, and leaves a
     /// checkpoint if it writes a file. It also asks before it makes that file, and then ends with

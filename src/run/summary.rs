@@ -16,7 +16,7 @@ use crate::warning::Warning;
 #[derive(Clone, Debug)]
 pub(super) enum OutputLocation {
     File(PathBuf),
-    Memory(Recording),
+    Memory(Box<Recording>),
 }
 
 /// The outcome of a [`Run`](crate::Run). Counts are those since it was started or resumed.
@@ -123,7 +123,7 @@ impl Summary {
     pub fn recording(&self) -> Result<Recording> {
         match &self.output {
             OutputLocation::File(path) => Recording::open(path),
-            OutputLocation::Memory(recording) => Ok(recording.clone()),
+            OutputLocation::Memory(recording) => Ok(Recording::clone(recording)),
         }
     }
 }

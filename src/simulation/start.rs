@@ -148,6 +148,7 @@ impl Simulation {
 
     /// Sets up the back end, and leaves every field zero.
     pub(crate) fn with_zero_fields(case: &Case, mut selection: Selection) -> Result<Self> {
+        case.require_runnable()?;
         selection.check_memory(case.host_grids(), case.size_place())?;
         let mut warnings = examine_parameter_sets(case)?;
         let timekeeping = Timekeeping::of(case);
@@ -165,6 +166,7 @@ impl Simulation {
     /// Starts another `case` on the same devices. It has the same evolutions, or else `batch_plans`
     /// that fit those devices.
     pub(crate) fn reopen(self, case: &Case, batch_plans: Option<Vec<BatchPlan>>) -> Result<Self> {
+        case.require_runnable()?;
         // The braces drop the rest of the old simulation at once, which frees its memory.
         let Self {
             mut steppers,

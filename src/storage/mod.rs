@@ -4,6 +4,7 @@
 pub(crate) mod array;
 mod attributes;
 pub(crate) mod container;
+pub(crate) mod dataset;
 pub(crate) mod destination;
 mod driver;
 pub(crate) mod durability;

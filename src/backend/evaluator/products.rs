@@ -1,62 +1,78 @@
-//! Evaluates F(u), J·v and Jᵀ·w, each by a step program of its own.
+//! Runs each operation of an evaluator on a back end.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
+use super::programs::{ADJOINT_STATE, Task};
 use crate::backend::batch_plan::BatchPlan;
 use crate::backend::evolution::Evolution;
 use crate::backend::select::{Choice, Selection};
-use crate::backend::stepping::Stepper;
+use crate::backend::stepping::{StepCount, Stepper};
 use crate::basis::{State, fourier};
-use crate::equation::derivative::tangent::Direction;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::{Arrays, Model, Unknowns};
-use crate::scheme::program::{Part, Program, Register, STATE};
-use crate::scheme::weight::linear;
+use crate::scheme::program::STATE;
 
-/// An adjoint evaluation reads its cotangent from the register after the state.
-const COTANGENT: Register = Register(STATE.0 + 1);
-
-/// What can be evaluated.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Product {
-    RightHandSide,
-    Jacobian,
-    TransposedJacobian,
+/// Equal steps of etdrk4.
+#[derive(Clone, Copy)]
+pub(crate) struct Steps {
+    pub count: usize,
+    pub size: f64,
+    /// The time before the first, counted from the evaluator's own.
+    pub delay: f64,
 }
 
-/// Evaluates F(u), J·v and Jᵀ·w at one time. Random forcing and filters are no part of F.
-///
-/// On a periodic grid a solenoidal field has unknowns for its divergent part too. All three
-/// products ignore that part, and give none.
-pub(crate) struct Evaluator {
-    model: Arc<Model>,
-    unknowns: Unknowns,
-    time: f64,
-    choice: Choice,
-    /// Each product is set up on the back end when it is first needed.
-    steppers: HashMap<Product, Stepper>,
-}
-
-impl Evaluator {
-    /// Terms in `t` are taken at `time`. The work runs on the back end of this `choice`.
-    pub fn new(model: Arc<Model>, time: f64, choice: Choice) -> Result<Self> {
-        if model.ranks.count() > 1 {
-            return Err(Error::input("the Jacobian is not offered on several ranks"));
+impl Steps {
+    /// So many steps that make up a `duration`.
+    pub fn over(duration: f64, count: usize) -> Self {
+        Self {
+            count,
+            size: duration / count as f64,
+            delay: 0.0,
         }
-        Ok(Self {
-            unknowns: Unknowns::new(&model.equation, &model.discretisation),
-            model,
-            time,
-            choice,
-            steppers: HashMap::new(),
-        })
     }
 
-    /// The length of every vector.
-    pub fn unknowns(&self) -> usize {
-        self.unknowns.count()
+    pub fn halved(self) -> Self {
+        Self {
+            count: 2 * self.count,
+            size: self.size / 2.0,
+            ..self
+        }
+    }
+}
+
+/// Evaluates F(u) and J·v at one time, and follows their flows from it. Random forcing and filters
+/// are no part of F. A result that is not finite is all NaN.
+pub(crate) struct Evaluator<'a> {
+    pub model: Arc<Model>,
+    pub unknowns: Unknowns,
+    time: f64,
+    choice: Choice,
+    /// This is asked before each program runs, and stops the work by an error.
+    proceed: Box<dyn Fn() -> Result<()> + 'a>,
+    /// Each task is set up on the back end when it is first needed.
+    steppers: HashMap<Task, Stepper>,
+}
+
+impl<'a> Evaluator<'a> {
+    /// Terms in `t` are taken at `time`. The work runs on the back end that `choose` picks for so
+    /// many unknowns.
+    pub fn new(
+        model: Arc<Model>,
+        time: f64,
+        choose: impl FnOnce(usize) -> Result<Choice>,
+        proceed: impl Fn() -> Result<()> + 'a,
+    ) -> Result<Self> {
+        let unknowns = Unknowns::new(&model.equation, &model.discretisation);
+        Ok(Self {
+            choice: choose(unknowns.count())?,
+            unknowns,
+            model,
+            time,
+            proceed: Box::new(proceed),
+            steppers: HashMap::new(),
+        })
     }
 
     /// The vector that is nearest to a `state`.
@@ -72,123 +88,123 @@ impl Evaluator {
 
     /// The fields that the vector `u` stands for, with the values that the walls give them.
     pub fn state_of(&self, u: &[f64]) -> State {
+        self.state_after(0.0, u)
+    }
+
+    /// The same, a `delay` after the evaluator's time.
+    pub fn state_after(&self, delay: f64, u: &[f64]) -> State {
         let layout = self.model.discretisation.exact_layout();
         self.model
-            .state_from_arrays(self.unknowns.unpack(u), &layout, self.time)
+            .state_from_arrays(self.unknowns.unpack(u), &layout, self.time + delay)
     }
 
     /// F(u).
     pub fn right_hand_side(&mut self, u: &[f64]) -> Result<Vec<f64>> {
-        let state = self.unknowns.unpack(u);
-        let rates = self.run(Product::RightHandSide, [(STATE, state)])?;
-        Ok(self.unknowns.pack(&rates))
+        self.right_hand_side_after(0.0, u)
+    }
+
+    /// F(u), a `delay` after the evaluator's time.
+    pub fn right_hand_side_after(&mut self, delay: f64, u: &[f64]) -> Result<Vec<f64>> {
+        let once = Steps {
+            delay,
+            ..Steps::over(1.0, 1)
+        };
+        self.run(Task::RightHandSide, u, None, once)
     }
 
     /// J·v, where J is the Jacobian of F at `u`.
     pub fn jacobian_times(&mut self, u: &[f64], v: &[f64]) -> Result<Vec<f64>> {
-        // The tangents are the parts after those of the state.
-        let mut state = self.unknowns.unpack(u);
-        let parts = state.len();
-        state.extend(self.unknowns.unpack(v));
-        let rates = self.run(Product::Jacobian, [(STATE, state)])?;
-        Ok(self.unknowns.pack(&rates[parts..]))
+        self.run(Task::Jacobian, u, Some(v), Steps::over(1.0, 1))
     }
 
-    /// Jᵀ·w, where J is the Jacobian of F at `u`.
-    pub fn transposed_jacobian_times(&mut self, u: &[f64], w: &[f64]) -> Result<Vec<f64>> {
-        let state = self.unknowns.unpack(u);
-        let cotangent = self.unknowns.unpack(w);
-        let result = self.run(
-            Product::TransposedJacobian,
-            [(STATE, state), (COTANGENT, cotangent)],
-        )?;
-        Ok(self.unknowns.pack(&result))
+    /// (shift − L)⁻¹v, for a positive `shift`.
+    pub fn resolvent_times(&mut self, shift: f64, v: &[f64]) -> Result<Vec<f64>> {
+        self.run(Task::Resolvent, v, None, Steps::over(shift.recip(), 1))
     }
 
-    /// Runs the program of a `product` on these `inputs`, and gives what it leaves in the state.
+    /// Where the equation takes `u`.
+    pub fn flow(&mut self, u: &[f64], steps: Steps) -> Result<Vec<f64>> {
+        self.run(Task::Flow, u, None, steps)
+    }
+
+    /// The derivative of `flow` in the direction `v`.
+    pub fn tangent_flow(&mut self, u: &[f64], v: &[f64], steps: Steps) -> Result<Vec<f64>> {
+        self.run(Task::TangentFlow, u, Some(v), steps)
+    }
+
+    /// exp(Jt)·v, where J is the Jacobian at `u`.
+    pub fn linear_flow(&mut self, u: &[f64], v: &[f64], steps: Steps) -> Result<Vec<f64>> {
+        self.run(Task::LinearFlow, u, Some(v), steps)
+    }
+
+    /// exp(Jᵀt)·w, where J is the Jacobian at `u`.
+    pub fn transposed_flow(&mut self, u: &[f64], w: &[f64], steps: Steps) -> Result<Vec<f64>> {
+        self.run(Task::TransposedFlow, u, Some(w), steps)
+    }
+
+    /// Runs the program of a `task` once for each of the `steps`. It gives what becomes of the
+    /// `perturbation`, or else of the `state`.
     fn run(
         &mut self,
-        product: Product,
-        inputs: impl IntoIterator<Item = (Register, Arrays)>,
-    ) -> Result<Arrays> {
-        let stepper = match self.steppers.entry(product) {
+        task: Task,
+        state: &[f64],
+        perturbation: Option<&[f64]>,
+        steps: Steps,
+    ) -> Result<Vec<f64>> {
+        let stepper = match self.steppers.entry(task) {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => {
-                entry.insert(open(product, &self.model, self.time, &self.choice)?)
+                let evolution = Evolution::at_rest(task.model(&self.model)?, self.time);
+                entry.insert(open(task, evolution, steps.size, &self.choice)?)
             }
         };
         let layout = self.model.discretisation.exact_layout();
-        for (register, arrays) in inputs {
-            stepper.write_arrays(0, stepper.arrays(register), arrays, &layout)?;
+        let parts = self.model.equation.fields.parts();
+        let mut arrays: Vec<usize> = stepper.arrays(STATE).take(parts).collect();
+        stepper.write_arrays(0, arrays.clone(), self.unknowns.unpack(state), &layout)?;
+        if let Some(perturbation) = perturbation {
+            arrays = match task {
+                Task::TransposedFlow => stepper.arrays(ADJOINT_STATE).collect(),
+                // The tangents are the parts after those of the state.
+                _ => stepper.arrays(STATE).skip(parts).collect(),
+            };
+            stepper.write_arrays(
+                0,
+                arrays.clone(),
+                self.unknowns.unpack(perturbation),
+                &layout,
+            )?;
         }
-        stepper.needs_projection = true;
-        stepper.attempt([self.time; 2])?;
+        stepper.set_count(StepCount::at_start(steps.size))?;
+        let time_after = |count: usize| self.time + steps.delay + count as f64 * steps.size;
+        for count in 0..steps.count {
+            (self.proceed)()?;
+            stepper.attempt([time_after(count), time_after(count + 1)])?;
+            stepper.accept()?;
+        }
         stepper.synchronise(0)?;
-        let wait_for_copy = stepper.copy_out(None)?;
+        let wait_for_copy = stepper.device.copy_out(&arrays)?;
         let results = wait_for_copy()?.remove(0);
-        let (Some(results), None) = (results, &stepper.faults[0]) else {
-            // A line search may well try such a state, and then go on from another.
-            stepper.reset(stepper.count.step)?;
-            return Err(Error::run(
-                "the right-hand side is not finite at this state",
-            ));
-        };
         let stored = &stepper.batch_plan.layout.modes;
         let convert = |array| fourier::convert(stored, &layout, array);
-        Ok(results.into_iter().map(convert).collect())
+        if let (Some(results), None) = (results, &stepper.faults[0]) {
+            let results: Arrays = results.into_iter().map(convert).collect();
+            let vector = self.unknowns.pack(&results);
+            if vector.iter().all(|value| value.is_finite()) {
+                return Ok(vector);
+            }
+        }
+        // A solver may well try such a state and go on from another, on arrays that hold no NaN.
+        self.steppers.remove(&task);
+        Ok(vec![f64::NAN; state.len()])
     }
 }
 
-/// Puts the program of a `product` on a back end.
-fn open(product: Product, model: &Arc<Model>, time: f64, choice: &Choice) -> Result<Stepper> {
-    let place = &model.equation.place;
-    let (model, program) = match product {
-        Product::RightHandSide => (model.clone(), right_hand_side_program()),
-        Product::Jacobian => (with_tangents(model)?, right_hand_side_program()),
-        Product::TransposedJacobian => (with_adjoint(model)?, adjoint_program()),
-    };
-    let evolution = Arc::new(Evolution::at_rest(model, time));
-    let step = evolution.step;
-    let batch_plan = BatchPlan::of_program(evolution, program);
-    let mut selection = Selection::new(vec![batch_plan], choice.clone(), place)?;
-    selection.check_memory(0.0, place)?;
-    Ok(selection.open(step, 0.0, place)?.remove(0))
-}
-
-/// Replaces the state by Lu + N(u).
-fn right_hand_side_program() -> Program {
-    let mut program = Program::new();
-    let nonlinear = program.evaluate(STATE, 0.0);
-    program.combine_into(STATE, [(1.0.into(), nonlinear), (linear(), STATE)]);
-    program
-}
-
-/// Replaces the state by Jᵀ times the cotangent.
-fn adjoint_program() -> Program {
-    let mut program = Program {
-        registers: COTANGENT.0 + 1,
-        is_transposed: true,
-        projected: Some(COTANGENT),
-        ..Program::new()
-    };
-    let nonlinear = program.register();
-    program.evaluate_part(Part::Adjoint, nonlinear, STATE, 0.0);
-    program.combine_into(STATE, [(1.0.into(), nonlinear), (linear(), COTANGENT)]);
-    program
-}
-
-/// The model with a tangent for each field, as J·v needs it.
-fn with_tangents(model: &Model) -> Result<Arc<Model>> {
-    model.require_differentiable()?;
-    let mut equation = model.equation.clone();
-    equation.add_tangents(Direction::default());
-    Ok(Arc::new(model.with_equation(equation)))
-}
-
-/// The model with a plan for the adjoint of N, as Jᵀ·w needs it.
-fn with_adjoint(model: &Model) -> Result<Arc<Model>> {
-    model.require_differentiable()?;
-    let mut equation = model.equation.clone();
-    equation.plan_adjoints();
-    Ok(Arc::new(model.with_equation(equation)))
+/// Puts the program of a `task` on a back end.
+fn open(task: Task, evolution: Evolution, step: f64, choice: &Choice) -> Result<Stepper> {
+    let place = evolution.model.equation.place.clone();
+    let batch_plan = BatchPlan::of_program(Arc::new(evolution), task.program());
+    let mut selection = Selection::new(vec![batch_plan], choice.clone(), &place)?;
+    selection.check_memory(0.0, &place)?;
+    Ok(selection.open(step, 0.0, &place)?.remove(0))
 }

@@ -1,14 +1,14 @@
-//! Holds F to exact values, J to differences of F, and Jᵀ to J.
+//! Holds F to exact values, J to differences of F, and the flow of Jᵀ to that of J.
 
 use std::f64::consts::PI;
 
 use approx::assert_abs_diff_eq;
 
-use super::Evaluator;
+use super::{Evaluator, Steps};
 use crate::backend::select::{Backend, Options};
 use crate::case::Case;
+use crate::krylov::vectors::{dot, moved, random as random_vector};
 use crate::magnitude::largest;
-use crate::random::uniform;
 
 const BURGERS: &str = r#"
     domain.size = [32]
@@ -44,7 +44,7 @@ const HEAT: &str = r#"
 "#;
 
 /// The evaluator of a case at t = 2, and the vector of its initial fields.
-fn start(text: &str, backend: Backend) -> (Evaluator, Vec<f64>) {
+fn start(text: &str, backend: Backend) -> (Evaluator<'static>, Vec<f64>) {
     let case = Case::from_toml(&format!("time = {{ step = 0.01, end = 1 }}\n{text}")).unwrap();
     let options = Options::default().backend(backend);
     let choice = case.select(&options).unwrap().choice;
@@ -52,27 +52,10 @@ fn start(text: &str, backend: Backend) -> (Evaluator, Vec<f64>) {
     let state = case
         .initial()
         .state(evolution, 0, &mut case.initial_data(), &mut Vec::new());
-    let evaluator = Evaluator::new(evolution.model.clone(), 2.0, choice).unwrap();
+    let evaluator =
+        Evaluator::new(evolution.model.clone(), 2.0, |_| Ok(choice), || Ok(())).unwrap();
     let initial = evaluator.vector_of(state.unwrap());
     (evaluator, initial)
-}
-
-fn random_vector(len: usize, seed: u64) -> Vec<f64> {
-    (0..len as i64)
-        .map(|index| uniform(seed, 0, [index, 0, 0]) - 0.5)
-        .collect()
-}
-
-fn dot(first: &[f64], second: &[f64]) -> f64 {
-    first.iter().zip(second).map(|(a, b)| a * b).sum()
-}
-
-/// u + distance·direction.
-fn moved(u: &[f64], distance: f64, direction: &[f64]) -> Vec<f64> {
-    u.iter()
-        .zip(direction)
-        .map(|(u, v)| u + distance * v)
-        .collect()
 }
 
 #[test]
@@ -80,7 +63,7 @@ fn the_right_hand_side_of_burgers_is_exact() {
     for backend in [Backend::Cpu, Backend::Gpu] {
         let (mut evaluator, u) = start(BURGERS, backend);
         // The mean, and two numbers for each of the ten kept waves.
-        assert_eq!(evaluator.unknowns(), 21);
+        assert_eq!(evaluator.unknowns.count(), 21);
         assert_abs_diff_eq!(dot(&u, &u), 0.5, epsilon = 1e-15);
         let rate = evaluator.right_hand_side(&u).unwrap();
         for (point, value) in evaluator.state_of(&rate).values(0).into_iter().enumerate() {
@@ -112,11 +95,14 @@ fn the_jacobian_is_the_slope_of_the_right_hand_side_and_has_its_transpose() {
             "{error:e} in {text}"
         );
 
-        let transposed = evaluator.transposed_jacobian_times(&u, &w).unwrap();
-        let mismatch = (dot(&w, &product) - dot(&transposed, &v)).abs();
-        let scale = (dot(&w, &w) * dot(&product, &product)).sqrt();
+        // The scheme is no exact transpose of itself, so the steps are short.
+        let steps = Steps::over(1e-5, 2);
+        let forward = evaluator.linear_flow(&u, &v, steps).unwrap();
+        let backward = evaluator.transposed_flow(&u, &w, steps).unwrap();
+        let mismatch = (dot(&w, &forward) - dot(&backward, &v)).abs();
+        let scale = (dot(&w, &w) * dot(&v, &v)).sqrt();
         assert!(
-            mismatch < 1e-14 * scale,
+            mismatch < 1e-12 * scale,
             "{mismatch:e} of {scale:e} in {text}"
         );
     }
@@ -153,7 +139,7 @@ fn a_flow_between_walls_has_no_unknown_that_only_pads() {
 fn finite_differences_have_a_right_hand_side_and_refuse_a_jacobian() {
     let walls = "domain = { size = [16], length = [1], boundary = [\"dirichlet\"] }";
     let (mut evaluator, u) = start(&format!("{walls}{HEAT}"), Backend::Cpu);
-    assert_eq!(evaluator.unknowns(), 15);
+    assert_eq!(evaluator.unknowns.count(), 15);
     let eigenvalue = -(32.0 * (PI / 32.0).sin()).powi(2);
     let rate = evaluator.right_hand_side(&u).unwrap();
     assert!(largest(moved(&rate, -eigenvalue, &u)) < 1e-12);
@@ -162,13 +148,35 @@ fn finite_differences_have_a_right_hand_side_and_refuse_a_jacobian() {
 }
 
 #[test]
-fn a_state_outside_the_domain_is_an_error_and_spoils_nothing() {
+fn a_state_outside_the_domain_has_no_rate_and_spoils_nothing() {
     let text = "domain.size = [8]\nequation.system = \"dt(u) = log(u)\"\ninitial.u = \"2\"";
     let (mut evaluator, u) = start(text, Backend::Cpu);
-    assert!(evaluator.right_hand_side(&moved(&u, -2.0, &u)).is_err());
+    assert!(evaluator.right_hand_side(&moved(&u, -2.0, &u)).unwrap()[0].is_nan());
     assert_abs_diff_eq!(
         evaluator.right_hand_side(&u).unwrap()[0],
         2f64.ln(),
         epsilon = 1e-15
     );
+}
+
+#[test]
+fn the_square_of_a_vector_is_the_mean_square_of_its_fields() {
+    let channel = r#"
+        domain = { size = [6, 12, 6], length = [2, 3, 5], boundary = ["periodic", "walls", "periodic"] }
+        equation = { solenoidal = ["u"], system = "dt(u) = lap(u) - advect(u, u)" }
+        boundary.y = "u = 0"
+        initial.u = "0"
+    "#;
+    let cube = r#"
+        domain = { size = [6, 6, 6], length = [2, 3, 5] }
+        equation = { solenoidal = ["u"], system = "dt(u) = lap(u) - advect(u, u)" }
+        initial.u = "0"
+    "#;
+    for text in [TWO_STAGES, PERIODIC_FLOW, channel, cube] {
+        let (evaluator, u) = start(text, Backend::Cpu);
+        let v = random_vector(u.len(), 4);
+        let state = evaluator.state_of(&v);
+        let mean_square = state.grid().mean_square(&state.all_values());
+        assert_abs_diff_eq!(mean_square / dot(&v, &v), 1.0, epsilon = 1e-12);
+    }
 }

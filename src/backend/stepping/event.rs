@@ -13,7 +13,7 @@ pub(crate) struct StepCount {
 
 impl StepCount {
     /// The count before the first step, which is of size `step`.
-    pub(super) fn at_start(step: f64) -> Self {
+    pub fn at_start(step: f64) -> Self {
         Self {
             step,
             steps: 0,

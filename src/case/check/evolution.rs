@@ -67,6 +67,7 @@ impl Evolving {
             ensemble: self.setup.ensemble,
             later_sets: Vec::new(),
             warnings: std::mem::take(&mut reader.warnings),
+            lacks: reader.lacks.clone(),
             size_place: size.place().clone(),
             specification: reader.specification.clone(),
             as_run: reader.expansion.tree.clone(),

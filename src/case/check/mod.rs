@@ -7,8 +7,6 @@
 //! Their order is that of the errors and the warnings. It is also the order in which formulas enter
 //! the graph, and the numbers of the graph's nodes decide rounding.
 //!
-//! A command that has no [time] can go from `System` to `Paced` by `into`, and stop at the model.
-//!
 //! Nothing here is the size of the grid, but coefficients from files and the velocity that
 //! `local-implicit` examines.
 
@@ -19,9 +17,7 @@ mod model;
 mod names;
 mod reader;
 mod system;
-#[cfg(test)]
-mod tests;
 mod timing;
 mod whole_case;
 
-pub(super) use whole_case::build;
+pub(super) use whole_case::{build, parameter_value};

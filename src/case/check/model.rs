@@ -37,6 +37,7 @@ impl CheckedModel {
             formulas.operator,
             basics.system_place.clone(),
         )?;
+        equation.degree = equation.degree.max(reader.specification.least_degree);
         let times = [pacing.step_settings.start, pacing.end];
         reader
             .warnings

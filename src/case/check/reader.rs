@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::expansion::Expansion;
+use crate::case::definition::Lacks;
 use crate::case::fields::files::Files;
 use crate::case::specification::Specification;
 use crate::case::tables::ensemble::Lists;
@@ -22,6 +23,8 @@ pub(super) struct Reader<'a> {
     pub parameter_set: usize,
     /// The warnings about the parameter set that is being read.
     pub warnings: Vec<String>,
+    /// What the case lacks for a run.
+    pub lacks: Lacks,
 }
 
 impl<'a> Reader<'a> {
@@ -34,9 +37,10 @@ impl<'a> Reader<'a> {
             lists: Lists::read(&root)?,
             root,
             files: Files::new(specification.inputs.clone()),
-            bases: SharedBases::default(),
+            bases: specification.bases.clone().unwrap_or_default(),
             parameter_set: 0,
             warnings: Vec::new(),
+            lacks: Lacks::default(),
         })
     }
 

@@ -3,14 +3,14 @@
 use super::reader::Reader;
 use super::system::System;
 use crate::basis::Grid;
+use crate::case::definition::Lacks;
 use crate::case::tables::schedule::Schedule;
-use crate::case::tables::stepping::{DEFAULT_SCHEME, Stepping};
+use crate::case::tables::stepping::Stepping;
 use crate::case::tree::{Entry, Section};
 use crate::equation::Speed;
 use crate::equation::lowering::scope::Scope;
 use crate::equation::planning::time_stepping::StepSettings;
 use crate::error::Result;
-use crate::scheme::Scheme;
 
 /// The rate of a reaction may be infinite, as that of a root is at 0. So it may cut the first step
 /// by this factor at most.
@@ -30,37 +30,10 @@ pub(super) struct Pacing {
     pub speed: Option<Speed>,
 }
 
-/// The pacing of a model that is not stepped: it stays at t = 0, under the default scheme.
-impl Default for Pacing {
-    fn default() -> Self {
-        let step_settings = StepSettings {
-            scheme: Scheme::named(DEFAULT_SCHEME).expect("the default scheme is in the registry"),
-            start: 0.0,
-            step: 1.0,
-            is_controlled: false,
-        };
-        Self {
-            step_settings,
-            end: 0.0,
-            speed: None,
-        }
-    }
-}
-
-/// A system whose timing has been read, or that has none.
+/// A system whose timing has been read.
 pub(super) struct Paced {
     pub system: System,
     pub pacing: Pacing,
-}
-
-/// Passes over the timing, for a model that is not stepped.
-impl From<System> for Paced {
-    fn from(system: System) -> Self {
-        Self {
-            system,
-            pacing: Pacing::default(),
-        }
-    }
 }
 
 impl Paced {
@@ -68,6 +41,17 @@ impl Paced {
         let root = &reader.root;
         let time = root.section("time")?;
         let scope = &mut system.scope;
+        let no_derivative = || {
+            system.basics.system_place.error(
+                "the system has no time derivative, so it is a boundary-value problem. Solve it \
+                 with `steady`, or evolve a field by a line such as `dt(u) = lap(u)`",
+            )
+        };
+        reader.lacks = Lacks {
+            time_derivative: scope.is_steady().then(no_derivative),
+            step: time.require("step", "1e-3").err(),
+            end: time.require("end", "1").err(),
+        };
         let schedule = Schedule::read(&time, &root.section("output")?, scope)?;
         let stepping = Stepping::read(&time, system.basics.precision, scope, &mut reader.warnings)?;
         let timing = Timing { schedule, stepping };

@@ -31,6 +31,18 @@ pub(in crate::case) fn build(
     Ok(case)
 }
 
+/// The value of the parameter of this `name`, which the case has.
+pub(in crate::case) fn parameter_value(
+    specification: &Arc<Specification>,
+    name: &str,
+) -> Result<f64> {
+    let expansion = Expansion::of(specification, None)?;
+    let mut reader = Reader::new(specification, &expansion)?;
+    let mut names = Names::read(&mut reader)?;
+    let parameters = reader.root.section("parameters")?;
+    parameters.require(name, "1")?.real(&mut names.scope)
+}
+
 /// Checks a case. Unless it counts its members, an axis over them in an initial array does.
 fn check_with_implied_members(specification: &Arc<Specification>) -> Result<Case> {
     if specification.tree.has(&MEMBERS_KEY) {

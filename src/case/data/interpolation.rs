@@ -19,6 +19,7 @@ pub(super) fn grid_of(coordinates: &[Coordinate]) -> Grid {
         length: 1.0,
         origin: 0.0,
         basis: Basis::Fourier,
+        bloch: None,
     };
     Grid::of(coordinates.iter().map(axis).collect())
 }

@@ -42,15 +42,17 @@ impl Schedule {
         output: &Section<'_>,
         scope: &mut Scope,
     ) -> Result<Self> {
-        let step_entry = time.require("step", "1e-3")?;
-        let end_entry = time.require("end", "1")?;
-        let start = time
-            .optional("start", |entry| entry.real(scope))?
-            .unwrap_or(0.0);
-        let step = step_entry.positive(scope)?;
-        let end = end_entry.real(scope)?;
+        let mut real = |table: &Section<'_>, key| table.optional(key, |entry| entry.real(scope));
+        let start = real(time, "start")?.unwrap_or(0.0);
+        // Only a run needs a step and an end, and it asks for them itself.
+        let end = match real(time, "end")? {
+            Some(end) => end,
+            None => real(output, "start")?.map_or(start, |first| first.max(start)),
+        };
+        let step = time.optional("step", |entry| entry.positive(scope))?;
+        let step = step.unwrap_or(1.0);
         if end < start {
-            return Err(end_entry.error(format!(
+            return Err(time.require("end", "1")?.error(format!(
                 "is {}, which is before the start at {}",
                 number(end),
                 number(start)

@@ -7,10 +7,12 @@ use super::{cuts, parsers};
 use crate::basis::AXIS_NAMES;
 use crate::cli::console;
 use crate::error::{Error, Result};
+use crate::plot::diagram::Diagram;
 use crate::plot::look::{ColourMap, Look, Members, Slope};
 use crate::plot::picture::Picture;
 use crate::plot::sampling::nearest;
 use crate::plot::view::{Part, View};
+use crate::storage::dataset::{Call, Dataset};
 use crate::storage::destination::Destination;
 use crate::storage::format::{FLUX, SPECTRA};
 use crate::storage::reader::Recording;
@@ -39,7 +41,7 @@ enum Kind {
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Plot {
-    /// An HDF5 file that `duhamel run` wrote
+    /// An HDF5 file that `duhamel run` wrote, or `steady` or one of its kin
     run: PathBuf,
     /// What to draw [default: everything, or with --output the field]
     #[arg(long, value_enum)]
@@ -57,6 +59,9 @@ pub(in crate::cli) struct Plot {
     /// The member of an ensemble to draw
     #[arg(long, value_name = "N", default_value_t = 0)]
     member: usize,
+    /// The mode, or the point of a branch, whose fields to draw [default: the first mode]
+    #[arg(long, value_name = "N", aliases = ["mode", "point"])]
+    index: Option<usize>,
     /// Draw a whole ensemble in one picture
     #[arg(long, value_enum, conflicts_with = "member")]
     members: Option<Members>,
@@ -91,12 +96,45 @@ struct Planned<'a> {
 
 impl Plot {
     pub fn execute(self) -> Result<()> {
+        if Dataset::is_in(&self.run) {
+            return self.draw_dataset(&Dataset::open(&self.run)?);
+        }
         let run = Recording::open(&self.run)?.member(self.member)?;
+        if self.index.is_some() {
+            return Err(run
+                .place
+                .error("--index is for modes and branches; for a run, use --time"));
+        }
         self.check_members(&run)?;
         let further = run.further_fields()?;
         // With `output.fields_every`, further fields have times, and so a recording, of their own.
         let recordings: Vec<&Recording> = [&run].into_iter().chain(&further).collect();
         self.check_field(&run, &recordings)?;
+        self.draw(self.plan(&run, &recordings)?)
+    }
+
+    /// Draws the chart of the `results`, and the fields of one of their states or modes.
+    fn draw_dataset(&self, results: &Dataset) -> Result<()> {
+        let place = Place::new(&self.run.display().to_string());
+        let fields = results
+            .as_recording(self.index, place)?
+            .member(self.member)?;
+        self.check_members(&fields)?;
+        let wants_fields = self.index.is_some() || self.time.is_some() || self.kind.is_some();
+        let diagram = Diagram::of(results, self.field.as_deref()).filter(|_| !wants_fields);
+        let mut plan = Vec::from_iter(diagram.map(|diagram| Planned {
+            recording: &fields,
+            picture: Picture::Diagram(diagram),
+        }));
+        let is_complete = results.call == Call::Continuation || self.output.is_some();
+        if plan.is_empty() || !is_complete {
+            self.check_field(&fields, &[&fields])?;
+            plan.extend(self.plan(&fields, &[&fields])?);
+        }
+        self.draw(plan)
+    }
+
+    fn draw(&self, plan: Vec<Planned<'_>>) -> Result<()> {
         let look = Look {
             size: self.size,
             colour_map: self.colour_map,
@@ -104,7 +142,7 @@ impl Plot {
             slopes: self.slope.clone(),
             members: self.members,
         };
-        for Planned { recording, picture } in self.plan(&run, &recordings)? {
+        for Planned { recording, picture } in plan {
             let (path, place) = match &self.output {
                 Some(path) => (path.clone(), Place::new("--output")),
                 None => (
@@ -201,10 +239,14 @@ impl Plot {
             Some(Members::All) => "-all".to_owned(),
             Some(Members::Mean) => "-mean".to_owned(),
             None if run.members.is_some() => format!("-{}", self.member),
-            None => String::new(),
+            None => self
+                .index
+                .map(|index| format!("-{index}"))
+                .unwrap_or_default(),
         };
         let subject = match picture {
             Picture::Field { view, .. } | Picture::Animation(view) => view.file_stem(),
+            Picture::Diagram(diagram) => diagram.file_stem().to_owned(),
             Picture::Profile { name, .. } => format!("{name}-profile"),
             // No field can be called as a group is, so these names are free.
             Picture::Series => "diagnostics".to_owned(),
@@ -310,7 +352,12 @@ impl Plot {
         for field in self.fields(run) {
             let mut part = self.part;
             if run.is_complex(field)? && part.is_none() {
-                part = Some(Part::Abs);
+                // A wave's modulus does not show its shape, as the real part of a mode does.
+                let is_mode = run
+                    .caption
+                    .as_ref()
+                    .is_some_and(|caption| caption.contains("mode"));
+                part = Some(if is_mode { Part::Re } else { Part::Abs });
             }
             let cuts = cuts::choose(self.slice.as_deref(), run, field, snapshot)?;
             views.push(View { field, part, cuts });

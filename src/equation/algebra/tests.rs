@@ -31,6 +31,7 @@ fn periodic_line() -> Grid {
         length: TAU,
         origin: 0.0,
         basis: Basis::Fourier,
+        bloch: None,
     };
     Grid::of(vec![axis])
 }
@@ -295,6 +296,7 @@ fn a_formula_has_its_value_at_each_wall() {
         length: 2.0,
         origin: 1.0,
         basis: Basis::Legendre,
+        bloch: None,
     };
     let mut graph = Graph::new(1);
     graph.grid = Some(Grid::of(vec![axis]));

@@ -1,6 +1,7 @@
 //! The finished `Equation`: how the earlier layers build it, and what can be asked of it.
 
 mod assembly;
+mod coefficients;
 mod describe_walls;
 pub(super) mod equation;
 mod feeding;

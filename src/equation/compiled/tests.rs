@@ -29,6 +29,7 @@ pub(crate) fn walled_grid(dimensions: usize) -> Grid {
         length: 4.0,
         origin: 1.0,
         basis: Basis::Legendre,
+        bloch: None,
     };
     Grid::of(vec![axis; dimensions])
 }

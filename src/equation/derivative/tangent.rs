@@ -178,6 +178,24 @@ impl Equation {
         }
         tangents
     }
+
+    /// Adds a field for the tangent of each field, and holds the fields themselves still. The
+    /// tangents then follow the equation linearised about one state, be it steady or not.
+    pub fn add_tangents_about_frozen_state(&mut self) {
+        let parts = self.fields.parts();
+        let mut tangents = self.add_tangents(Direction::default());
+        for group in &mut self.linear {
+            if group.parts[0] < parts {
+                group.matrix.fill(Symbol::default());
+            }
+        }
+        let mut rates = tangents.appended_to(&mut self.graph, &self.variation.rates);
+        rates[..parts].fill(Linear::default());
+        let liftings = self.state_liftings();
+        self.plan = Plan::default();
+        self.plan
+            .add_lifted_chain(&mut self.graph, &liftings, &rates, None);
+    }
 }
 
 /// The groups of L for the parts of a `group` and their tangents. Where L changes, it couples the

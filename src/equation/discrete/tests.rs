@@ -25,6 +25,7 @@ fn rows_of_l(system: &str, kind: Wall, order: usize) -> Vec<Vec<f64>> {
         length: SPACING * LAST as f64,
         origin: 0.0,
         basis: Basis::Differences(Walls { kinds, order }),
+        bloch: None,
     }]);
     let operator = Operator {
         has_wavelets: false,

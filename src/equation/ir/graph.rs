@@ -220,6 +220,15 @@ impl Graph {
         id
     }
 
+    /// Makes a node stand for these `values`, wherever it is used.
+    pub fn replace_by_data(&mut self, id: NodeId, values: Vec<f64>) {
+        let node = Node::Data(self.data.len());
+        self.data
+            .push(("(a coefficient)".to_owned(), Arc::new(values)));
+        self.nodes[id.0] = (node, Traits::data(self.dimensions));
+        self.averaged.nodes.remove(&id);
+    }
+
     fn derive_traits(&self, node: &Node) -> Traits {
         match node {
             Node::Constant(_) | Node::Increment(_) => Traits::constant(),

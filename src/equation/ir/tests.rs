@@ -80,6 +80,7 @@ fn periodic_grid(dimensions: usize, size: usize) -> Grid {
         length: TAU,
         origin: 0.0,
         basis: Basis::Fourier,
+        bloch: None,
     };
     Grid::of(vec![axis; dimensions])
 }

@@ -13,6 +13,7 @@ mod resolve;
 pub(crate) mod scope;
 mod solving;
 pub(crate) mod state;
+mod steady;
 mod system;
 mod time_derivatives;
 mod unknown_names;

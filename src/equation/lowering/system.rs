@@ -29,7 +29,7 @@ impl Scope {
         let statements = statement::classify(text, &parser::system(text)?, given)?;
         let evolved: Vec<String> = statements
             .iter()
-            .filter(|statement| matches!(statement.role, Role::Evolution(_)))
+            .filter(|statement| matches!(statement.role, Role::Evolution(_) | Role::Steady))
             .map(|statement| statement.name.clone())
             .collect();
         let kinds = kinds_of(&evolved)?;
@@ -52,6 +52,11 @@ impl Scope {
                 Role::Evolution(order) => {
                     let kind = kinds[self.evolutions.equations().len()];
                     self.add_evolution(&name, kind, order, source, place)
+                }
+                Role::Steady => {
+                    self.evolutions.are_steady = true;
+                    let kind = kinds[self.evolutions.equations().len()];
+                    self.add_evolution(&name, kind, 0, source, place)
                 }
             };
             outcome.map_err(|cause| text.error(offset, cause))?;
@@ -140,6 +145,9 @@ impl Scope {
     pub fn right_hand_sides(&mut self) -> Result<Vec<Value>> {
         self.within(Context::Equation, |scope| {
             scope.resolve_all()?;
+            if scope.is_steady() {
+                return scope.steady_sides();
+            }
             let equations = scope.evolutions.equations().to_vec();
             let mut sides = Vec::new();
             for evolution in &equations {

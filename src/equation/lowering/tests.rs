@@ -34,6 +34,7 @@ pub(crate) fn grid(dimensions: usize) -> Grid {
         length: TAU,
         origin: 0.0,
         basis: Basis::Fourier,
+        bloch: None,
     };
     Grid::of(vec![axis; dimensions])
 }

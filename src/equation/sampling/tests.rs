@@ -25,6 +25,7 @@ fn periodic_axis(size: usize, origin: f64, length: f64) -> Axis {
         length,
         origin,
         basis: Basis::Fourier,
+        bloch: None,
     }
 }
 

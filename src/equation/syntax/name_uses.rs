@@ -114,6 +114,22 @@ impl<'a> Names<'a> {
             || self.initial.contains(&spell_out(&format!("{name}x")))
     }
 
+    /// Whether [initial] gives the `name` only as a component of one of these `vectors`.
+    pub fn is_component_of_any(&self, name: &str, vectors: &[&str]) -> bool {
+        let mut stems = AXIS_NAMES.iter().filter_map(|axis| name.strip_suffix(axis));
+        stems.any(|stem| vectors.contains(&stem) && !self.initial.contains(&spell_out(stem)))
+    }
+
+    /// Takes a `statement` out of the definitions if its left side is a field with an initial
+    /// value, or a derivative of one. It tells whether it did.
+    pub fn undefine_field(&mut self, statement: &Statement) -> bool {
+        let Some(name) = statement.left.as_name() else {
+            return false;
+        };
+        let stem = subscript(name).map_or(name, |(stem, _)| stem);
+        self.has_initial_value(stem) && self.definitions.remove(&spell_out(name)).is_some()
+    }
+
     pub fn is_definition(&self, statement: &Statement) -> bool {
         statement
             .left
@@ -149,7 +165,7 @@ impl<'a> Names<'a> {
 
     /// Each name in `expression` that is no parameter. Under a time derivative, or
     /// `through_definitions`, a definition stands for the names in it.
-    fn uses(&self, expression: &'a Expression, through_definitions: bool) -> Vec<Use<'a>> {
+    pub fn uses(&self, expression: &'a Expression, through_definitions: bool) -> Vec<Use<'a>> {
         let mut pending = vec![(expression, 0u32)];
         let mut expanded = HashSet::new();
         let mut uses = Vec::new();

@@ -1,5 +1,5 @@
-//! Tells from its text what each statement of a system does: it evolves a field, defines a name, or
-//! is solved for one.
+//! Tells from its text what each statement of a system does: it evolves a field, defines a name, is
+//! solved for one, or belongs to a boundary-value problem.
 //!
 //! This comes before any arithmetic, as the fields must be known first.
 
@@ -26,6 +26,9 @@ pub(crate) enum Role {
     Evolution(u32),
     /// `expression = 0`, which is linear in the name.
     Constraint,
+    /// `expression = 0`, in a system that has no time derivative. The name is one of the unknown
+    /// fields, but need not be the one that this equation determines.
+    Steady,
 }
 
 /// A statement, with the name that it evolves, defines or is solved for.
@@ -83,7 +86,7 @@ pub(crate) fn classify(
             return Err(text.error(statement.left.start(), cause));
         }
     }
-    let names = Names::new(statements, given);
+    let mut names = Names::new(statements, given);
     let mut equations = statements
         .iter()
         .filter(|statement| !names.is_definition(statement));
@@ -95,8 +98,91 @@ pub(crate) fn classify(
         return Err(text.error(excess.left.start(), cause));
     }
     let mut classified = evolutions_and_definitions(text, statements, &names)?;
+    let is_evolution = |statement: &Classified| matches!(statement.role, Role::Evolution(_));
+    if !classified.values().any(is_evolution) {
+        add_steady_equations(text, statements, &mut names, &mut classified)?;
+    }
     add_constraints(text, statements, &names, &mut classified)?;
     Ok(classified.into_values().collect())
+}
+
+/// Classifies the equations of a boundary-value problem, whose unknown fields are the names that
+/// have an initial value.
+fn add_steady_equations<'a>(
+    text: &Text,
+    statements: &'a [Statement],
+    names: &mut Names<'a>,
+    classified: &mut BTreeMap<usize, Classified>,
+) -> Result<()> {
+    // `u = …` and `u_xx = …` look like definitions, and are equations if any are lacking.
+    for (number, statement) in statements.iter().enumerate().rev() {
+        let fields = steady_fields(statements, names);
+        let is_lacking = steady_equations(statements, names).len() < fields.len().max(1);
+        if is_lacking && names.undefine_field(statement) {
+            classified.remove(&number);
+        }
+    }
+    let fields = steady_fields(statements, names);
+    let equations = steady_equations(statements, names);
+    if fields.is_empty() || equations.is_empty() {
+        return Ok(());
+    }
+    if fields.len() != equations.len() {
+        let cause = format!(
+            "a system with no time derivative needs one equation for each field under [initial], \
+             and this has {} for {}",
+            equations.len(),
+            listed(&fields)
+        );
+        return Err(text.error(statements[equations[0]].left.start(), cause));
+    }
+    for (number, field) in equations.into_iter().zip(&fields) {
+        let equation = Classified {
+            role: Role::Steady,
+            ..Classified::constraint(field, &statements[number])
+        };
+        classified.insert(number, equation);
+    }
+    Ok(())
+}
+
+/// The first use of each field that has an initial value.
+fn steady_fields<'a>(statements: &'a [Statement], names: &Names<'a>) -> Vec<Use<'a>> {
+    let uses_in = |statement: &'a Statement| names.uses_in(statement, false);
+    let mut fields = distinct(statements.iter().flat_map(uses_in).collect());
+    fields.retain(|used| names.has_initial_value(used.name));
+    let all: Vec<&str> = fields.iter().map(|field| field.name).collect();
+    fields.retain(|field| !names.is_component_of_any(field.name, &all));
+    fields
+}
+
+/// The numbers of the statements that determine those fields. If there are more statements than
+/// fields, some are constraints for further unknowns.
+fn steady_equations<'a>(statements: &'a [Statement], names: &Names<'a>) -> Vec<usize> {
+    let fields = steady_fields(statements, names);
+    let (definitions, mut equations): (Vec<usize>, Vec<usize>) =
+        (0..statements.len()).partition(|&number| names.is_definition(&statements[number]));
+    let defined = definitions
+        .iter()
+        .filter_map(|&number| statements[number].left.as_name());
+    let field_names = fields.iter().map(|field| field.name);
+    let mut known: HashSet<String> = field_names.chain(defined).map(spell_out).collect();
+    while equations.len() > fields.len() {
+        // The constraint is the statement with the fewest names on its left, as `lap(psi) = w`.
+        let constraint_for = |(position, &number): (usize, &usize)| {
+            let statement = &statements[number];
+            let unknown = unknowns(statement, names, &known).into_iter().next()?;
+            let left_uses = names.uses(&statement.left, false).len();
+            Some((left_uses, position, unknown.name))
+        };
+        let constraints = equations.iter().enumerate().filter_map(constraint_for);
+        let Some((_, position, name)) = constraints.min() else {
+            break;
+        };
+        equations.remove(position);
+        known.insert(spell_out(name));
+    }
+    equations
 }
 
 /// The statements that evolve a field or define a name, by their number.

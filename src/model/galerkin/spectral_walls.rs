@@ -36,7 +36,12 @@ impl Galerkin {
 
     /// The same modes, for an equation that has other parts or conditions.
     pub fn without_functions(&self) -> Self {
-        Self::new(self.modes.clone(), self.slab, self.shared.clone())
+        self.on(self.modes.clone())
+    }
+
+    /// A basis with other `modes`, which shares what has been made so far.
+    pub fn on(&self, modes: Modes) -> Self {
+        Self::new(modes, self.slab, self.shared.clone())
     }
 
     /// Joins the basis with the `equation` whose conditions choose its functions.

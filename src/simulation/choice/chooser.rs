@@ -49,9 +49,15 @@ impl Case {
         options: &Options,
         effort: Effort,
     ) -> Result<Selection, Error> {
+        self.require_runnable()?;
         let batch_plans = self.batch_plans();
         let choice = Chooser::new(self, &batch_plans, options, effort).choose()?;
         Selection::new(batch_plans, choice, self.size_place())
+    }
+
+    /// The back end that a run would take, for work that is no run.
+    pub(crate) fn choose(&self, options: &Options) -> Result<Choice, Error> {
+        Chooser::new(self, &self.batch_plans(), options, Effort::ForTheRun).choose()
     }
 
     /// The back end for a run that has so far been on the `adapter` of this name.
@@ -60,6 +66,7 @@ impl Case {
         options: &Options,
         adapter: &str,
     ) -> Result<Selection, Error> {
+        self.require_runnable()?;
         let batch_plans = self.batch_plans();
         let choice =
             Chooser::new(self, &batch_plans, options, Effort::ForTheRun).keep_to(adapter)?;

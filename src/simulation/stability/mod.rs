@@ -3,6 +3,6 @@
 //! Step control, the checks and the search for the cause of a blow-up all build on this folder.
 
 pub(super) mod frozen;
-pub(super) mod growth;
+pub(crate) mod growth;
 pub(super) mod linear_limit;
 pub(crate) mod stiffness;

@@ -41,6 +41,8 @@ pub struct Recording {
     pub(crate) members: Option<usize>,
     /// The member that is read.
     pub(crate) member: usize,
+    /// What a picture calls the one snapshot, if that is not at a time.
+    pub(crate) caption: Option<String>,
 }
 
 impl Recording {
@@ -96,6 +98,7 @@ impl Recording {
             fields: Vec::new(),
             members,
             member: 0,
+            caption: None,
         };
         run.coordinates = run.attempt(|_| axes.iter().map(line).collect())?;
         run.within("")

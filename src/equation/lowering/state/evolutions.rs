@@ -59,6 +59,8 @@ struct Solved {
 
 #[derive(Default)]
 pub(crate) struct Evolutions {
+    /// Whether the equations have no time derivative, and so make a boundary-value problem.
+    pub are_steady: bool,
     equations: Vec<Evolution>,
     /// The solution of each equation that has been solved, in the order of the equations.
     solved: Vec<Solved>,

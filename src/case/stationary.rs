@@ -1,0 +1,104 @@
+//! The forms of a case that steady states, eigenvalues and orbits are found in.
+
+use super::builder::CaseBuilder;
+use super::check;
+use super::definition::Case;
+use crate::basis::State;
+use crate::error::{Error, Result};
+use crate::model::galerkin::SharedBases;
+use crate::precision::Precision;
+use crate::storage::dataset::{Dataset, Role};
+use crate::text::names;
+
+/// `auto` chooses the back end that it would for a run of so many steps.
+const TYPICAL_STEPS: f64 = 2000.0;
+/// The keys that belong to a run alone.
+const KEYS_OF_A_RUN: [&str; 8] = [
+    "time",
+    "filter",
+    "output.start",
+    "output.every",
+    "output.fields_every",
+    "output.diagnostics_every",
+    "output.size",
+    "output.grid",
+];
+
+impl Case {
+    /// The case in f64 under etdrk4 with this `step`, without what belongs to a run alone.
+    pub(crate) fn without_run(&self, step: f64) -> Result<Self> {
+        let start = self.schedule().start;
+        let builder = KEYS_OF_A_RUN
+            .into_iter()
+            .fold(self.edit(), CaseBuilder::unset);
+        let mut builder = builder
+            .precision(Precision::F64)
+            .set("time.start", &format!("{start:e}"))
+            .step(step)
+            .end(start + TYPICAL_STEPS * step);
+        builder.specification.bases = Some(SharedBases::default());
+        builder.build()
+    }
+
+    /// The state of the first member at the start.
+    pub(crate) fn initial_state(&self, warnings: &mut Vec<String>) -> Result<State> {
+        let initial = self.initial();
+        initial.state(self.evolution(), 0, &mut self.initial_data(), warnings)
+    }
+
+    /// The name that the case has for the parameter that is `typed`, and its value.
+    pub(crate) fn parameter(&self, typed: &str) -> Result<(String, f64)> {
+        let entries = self.0.as_run.entries(&["parameters"]);
+        let known: Vec<&str> = entries.iter().map(|(name, _)| name.as_str()).collect();
+        let Some(index) = names::position(&known, typed) else {
+            return Err(Error::input(names::unknown("parameter", typed, known)));
+        };
+        let value = check::parameter_value(&self.0.specification, known[index])?;
+        Ok((known[index].to_owned(), value))
+    }
+
+    /// The case with another `value` of a parameter. It keeps no more modes than this one does.
+    pub(crate) fn with_parameter(&self, name: &str, value: f64) -> Result<Self> {
+        let mut builder = self.edit().parameter(name, value);
+        builder.specification.least_degree = self.model().equation.degree;
+        builder.build()
+    }
+
+    /// The case that starts from one `point` of a branch: from its fields, and at its parameter.
+    pub(crate) fn at_point(&self, point: &Dataset) -> Result<Self> {
+        let mut builder = self.edit().unset("initial");
+        for name in self.fields() {
+            let field = point
+                .get(name)
+                .map_err(|_| Error::input(format!("the start lacks the field `{name}`")))?;
+            if field.shape().len() > self.grid().axes.len() {
+                return Err(Error::input(format!(
+                    "the start has several states of `{name}`; pick one point of the branch"
+                )));
+            }
+            builder = builder.put_array(&format!("initial.{name}"), field.clone());
+        }
+        for parameter in point.with_role(Role::Parameter) {
+            let (name, _) = self.parameter(&parameter.name)?;
+            builder = builder.parameter(&name, parameter.values.values()[0]);
+        }
+        builder.build()
+    }
+
+    /// The same case, but neither it nor its edits keep the eigenfunctions of the others.
+    pub(crate) fn with_own_bases(&self) -> Result<Self> {
+        let mut builder = self.edit();
+        builder.specification.bases = None;
+        builder.build()
+    }
+}
+
+impl CaseBuilder {
+    /// Replaces `[initial]` by the fields of a `state`, such as [`steady`](crate::steady) gives.
+    pub fn initial_from(self, state: &Dataset) -> Self {
+        let fields = state.with_role(Role::Field);
+        fields.fold(self.unset("initial"), |builder, field| {
+            builder.put_array(&format!("initial.{}", field.name), field.values.clone())
+        })
+    }
+}
