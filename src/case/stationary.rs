@@ -46,6 +46,11 @@ impl Case {
         initial.state(self.evolution(), 0, &mut self.initial_data(), warnings)
     }
 
+    /// The same without its warnings. A guess need not meet the walls or fit the grid.
+    pub(crate) fn first_guess(&self) -> Result<State> {
+        self.initial_state(&mut Vec::new())
+    }
+
     /// The name that the case has for the parameter that is `typed`, and its value.
     pub(crate) fn parameter(&self, typed: &str) -> Result<(String, f64)> {
         let entries = self.0.as_run.entries(&["parameters"]);

@@ -62,21 +62,31 @@ fn interpolate(newest: Sample, opposite: Sample, dropped: Sample) -> Option<f64>
 
 /// Where a growth rate turns positive, between a stable sample and an unstable one in either order.
 ///
-/// Without damping the rate is 0 all along the stable side, but for noise below the `threshold`. It
-/// is then the threshold that the rate crosses.
+/// Without damping the rate is 0 all along the stable side, but for noise below the `threshold`. The
+/// root is then extrapolated from where the rate crosses that, and twice that. It may lie just
+/// outside the samples.
 pub(super) fn loss_of_stability(
     growth_rate: &mut dyn FnMut(f64) -> Result<f64>,
     ends: [Sample; 2],
     threshold: f64,
     tolerance: f64,
 ) -> Result<f64> {
-    let is_damped = ends.iter().any(|end| end.value < -threshold);
-    let level = if is_damped { 0.0 } else { threshold };
-    let lowered = ends.map(|end| Sample {
-        value: end.value - level,
-        ..end
-    });
-    between(&mut |at| Ok(growth_rate(at)? - level), lowered, tolerance)
+    let mut crossing = |level: f64| {
+        let lowered = ends.map(|end| Sample {
+            value: end.value - level,
+            ..end
+        });
+        between(&mut |at| Ok(growth_rate(at)? - level), lowered, tolerance)
+    };
+    let [lower, upper] = [f64::min, f64::max].map(|pick| pick(ends[0].value, ends[1].value));
+    if lower < -threshold {
+        return crossing(0.0);
+    }
+    let first = crossing(threshold)?;
+    if upper <= 2.0 * threshold {
+        return Ok(first);
+    }
+    Ok(2.0 * first - crossing(2.0 * threshold)?)
 }
 
 #[cfg(test)]
@@ -87,15 +97,18 @@ mod tests {
 
     #[test]
     fn a_growth_rate_may_be_smooth_or_rise_from_a_floor() {
-        let rates: [fn(f64) -> f64; 2] =
-            [|x| x.exp() - 0.3f64.exp(), |x| (x - 0.3).max(0.0).sqrt()];
+        let rates: [fn(f64) -> f64; 3] = [
+            |x| x.exp() - 0.3f64.exp(),
+            |x| (x - 0.3).max(0.0),
+            |x| (x - 0.3).max(0.0).sqrt(),
+        ];
         for rate in rates {
             let ends = [0.0, 1.0].map(|at| Sample {
                 at,
                 value: rate(at),
             });
             let root = loss_of_stability(&mut |at| Ok(rate(at)), ends, 1e-7, 1e-11).unwrap();
-            assert_abs_diff_eq!(root, 0.3, epsilon = 2e-11);
+            assert_abs_diff_eq!(root, 0.3, epsilon = 5e-11);
         }
     }
 }

@@ -43,6 +43,7 @@ impl Request {
 pub(crate) struct RitzPair {
     pub value: Complex64,
     pub vector: Vec<Complex64>,
+    pub residual: f64,
     pub is_converged: bool,
 }
 
@@ -126,6 +127,7 @@ impl Arnoldi {
                 let pair = |candidate: &Candidate| RitzPair {
                     value: candidate.value,
                     vector: combination(&self.basis, &candidate.coordinates),
+                    residual: candidate.residual,
                     is_converged: is_converged(candidate),
                 };
                 return Ok(candidates.iter().take(count).map(pair).collect());

@@ -7,10 +7,13 @@
 use std::ops::Range;
 
 use crate::basis::Mode;
-use crate::dynamics::system::{Direction, Family, Symmetries, System, Variation};
+use crate::dynamics::system::{Direction, Family, Generator, Symmetries, System, Variation};
 use crate::error::Result;
 use crate::krylov::newton::Equations;
 use crate::krylov::vectors::{add, dot, moved, norm, scaled};
+
+/// A symmetry's unknown above this share of the state's size is a motion, and no rounding.
+pub(super) const MOVING: f64 = 1e-6;
 
 /// The plane that a point of a branch is sought in.
 pub(super) struct Plane<'a> {
@@ -28,7 +31,11 @@ pub(super) struct Balance<'s, 'a> {
     /// The system at the parameter of the guess. It gives the preconditioner throughout.
     system: &'s mut System<'a>,
     guess: Vec<f64>,
-    pub directions: Vec<Direction>,
+    directions: Vec<Direction>,
+    /// Whether the first of those is that of a travelling wave.
+    travels: bool,
+    /// For each direction, what stands for gⱼ if that does not change with the state.
+    fixed: Vec<Option<Vec<f64>>>,
     /// The unknowns that vary along an axis where the guess is uniform. They stay 0.
     held: Vec<Range<usize>>,
     plane: Option<Plane<'a>>,
@@ -40,12 +47,14 @@ pub(super) struct Balance<'s, 'a> {
 }
 
 impl<'s, 'a> Balance<'s, 'a> {
+    /// A wave may be `travelling` along an axis, whose translation is the first of the `symmetries`.
     pub fn new(
         system: &'s mut System<'a>,
         symmetries: &Symmetries,
         mut guess: Vec<f64>,
+        travelling: Option<usize>,
         plane: Option<Plane<'a>>,
-    ) -> Self {
+    ) -> Result<Self> {
         let is_uniform = Variation::of(&system.state_of(&guess)).uniform_axes(system.model());
         let is_held = |mode: Mode| {
             let mut axes = (0..mode.len()).filter(|&axis| mode[axis] != 0);
@@ -55,33 +64,80 @@ impl<'s, 'a> Balance<'s, 'a> {
         let held = amplitudes.filter(|(mode, _)| is_held(*mode));
         let held: Vec<Range<usize>> = held.map(|(_, unknowns)| unknowns).collect();
         clear(&mut guess, &held);
-        Self {
-            directions: symmetries.directions(system, &guess, &mut Vec::new()),
+        let directions = symmetries.directions(system, &guess, &mut Vec::new());
+        let first = directions.first().map(|direction| &direction.generator);
+        let travels = first.is_some() && first == travelling.map(Generator::Translation).as_ref();
+        let mut fixed = Vec::new();
+        for (number, Direction { generator, vector }) in directions.iter().enumerate() {
+            fixed.push(if !generator.is_linear() {
+                Some(vector.clone())
+            } else if system.rates().is_damped || (travels && number == 0) {
+                None
+            } else {
+                // Without damping there is a solution for every speed. But the symmetry conserves
+                // something, so the factor of a term that would change that must be 0.
+                let mut unbalancing = system.smooth_random(number as u64)?;
+                add(&mut unbalancing, norm(&guess).recip(), &guess);
+                Some(scaled(unbalancing, norm(vector)))
+            });
+        }
+        Ok(Self {
             system,
             guess,
+            directions,
+            travels,
+            fixed,
             held,
             plane,
             other: None,
             point: Vec::new(),
             border: Vec::new(),
-        }
+        })
     }
 
-    /// The unknowns of the guess, with every speed 0.
-    pub fn start(&self) -> Vec<f64> {
+    /// The unknowns of the guess. A travelling wave has the speed that fits best, and others are 0.
+    pub fn start(&mut self) -> Result<Vec<f64>> {
         let mut unknowns = self.guess.clone();
         let extra = self.directions.len() + usize::from(self.plane.is_some());
         unknowns.resize(unknowns.len() + extra, 0.0);
-        unknowns
+        if self.travels {
+            let slope = &self.directions[0].vector;
+            let speed = -dot(slope, &self.system.rate(&self.guess)?) / dot(slope, slope);
+            unknowns[self.guess.len()] = speed / self.speed_unit(0);
+        }
+        Ok(unknowns)
     }
 
     /// The speed of a symmetry for a unit of its unknown, which has the units of the state.
-    pub fn speed_unit(&self, direction: usize) -> f64 {
+    fn speed_unit(&self, direction: usize) -> f64 {
         self.system.shift() / norm(&self.directions[direction].vector)
     }
 
+    /// The speed of the travelling wave that has these `unknowns`, or 0 if there is none.
+    pub fn speed(&self, unknowns: &[f64]) -> f64 {
+        if self.travels {
+            unknowns[self.guess.len()] * self.speed_unit(0)
+        } else {
+            0.0
+        }
+    }
+
+    /// Words for how a solution of this `size` moves, apart from any travel that was asked for.
+    pub fn motion(&self, unknowns: &[f64], size: f64) -> Option<String> {
+        let extra = &unknowns[self.guess.len()..];
+        let mut numbers = usize::from(self.travels)..self.directions.len();
+        let number = numbers.find(|&number| extra[number].abs() > MOVING * size)?;
+        let generator = &self.directions[number].generator;
+        Some(if generator.is_linear() && self.fixed[number].is_some() {
+            "moves. Add the term that moves or turns with it, such as `c*dx(u)` or `i*w*u`"
+                .to_owned()
+        } else {
+            generator.motion(extra[number] * self.speed_unit(number))
+        })
+    }
+
     /// The system at the parameter of these `unknowns`, unless that makes no sense.
-    pub fn system_at(&mut self, unknowns: &[f64]) -> Result<Option<&mut System<'a>>> {
+    fn system_at(&mut self, unknowns: &[f64]) -> Result<Option<&mut System<'a>>> {
         let last = unknowns[unknowns.len() - 1];
         let Some(plane) = self.plane.as_ref().filter(|_| last != 0.0) else {
             return Ok(Some(self.system));
@@ -107,10 +163,9 @@ impl<'s, 'a> Balance<'s, 'a> {
     /// What each symmetry adds to F at a `state`, for a unit of its unknown.
     fn motions(&self, state: &[f64]) -> Vec<Vec<f64>> {
         let motion = |(number, direction): (usize, &Direction)| {
-            let vector = if direction.generator.is_linear() {
-                direction.generator.at(self.system, state)
-            } else {
-                direction.vector.clone()
+            let vector = match &self.fixed[number] {
+                Some(vector) => vector.clone(),
+                None => direction.generator.at(self.system, state),
             };
             scaled(vector, self.speed_unit(number))
         };
@@ -180,7 +235,7 @@ impl Equations for Balance<'_, '_> {
         };
         for (number, Direction { generator, .. }) in self.directions.iter().enumerate() {
             let speed = point[len + number] * self.speed_unit(number);
-            if speed != 0.0 && generator.is_linear() {
+            if speed != 0.0 && self.fixed[number].is_none() {
                 add(
                     &mut product,
                     speed,

@@ -7,7 +7,6 @@ use std::ops::RangeInclusive;
 use num_complex::Complex64;
 
 use super::balance::{Balance, Plane};
-use super::steady_state::motion;
 use crate::dynamics::linear::{Base, Linearised, Wavevector};
 use crate::dynamics::system::{Family, Symmetries};
 use crate::error::{Error, Result};
@@ -129,13 +128,9 @@ impl Corrector<'_> {
             size: system.size(&guess[..len]).max(self.state_scale / 100.0),
             iterations: MOST_ITERATIONS,
         };
-        let mut balance = Balance::new(
-            &mut system,
-            &self.symmetries,
-            guess[..len].to_vec(),
-            Some(plane),
-        );
-        let start = balance.start();
+        let state = guess[..len].to_vec();
+        let mut balance = Balance::new(&mut system, &self.symmetries, state, None, Some(plane))?;
+        let start = balance.start()?;
         let outcome = newton::solve(&mut balance, start, limits, &|_, _| {})?;
         if outcome.failure.is_some() {
             return Ok(None);
@@ -145,7 +140,7 @@ impl Corrector<'_> {
             let last = origin + unit * unknowns[unknowns.len() - 1];
             [&unknowns[..len], &[last]].concat()
         };
-        if let Some(motion) = motion(&balance, &unknowns, 0, self.state_scale) {
+        if let Some(motion) = balance.motion(&unknowns, self.state_scale) {
             return Err(Error::run(format!(
                 "near {} the branch is not steady: it {motion}",
                 self.family.label(parameter)

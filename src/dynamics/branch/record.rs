@@ -25,6 +25,7 @@ pub(super) struct Record {
     grid_errors: Vec<f64>,
     /// The least and the greatest parameter so far.
     covered: Option<[f64; 2]>,
+    largest_size: f64,
     has_warned_of_grid: bool,
 }
 
@@ -126,7 +127,10 @@ impl Record {
             vector: point.state().to_vec(),
             travel: None,
         };
-        let grid_error = steady.grid_error(&system)?;
+        let size = system.size(point.state());
+        self.largest_size = self.largest_size.max(size);
+        // A branch may pass through zero, where no error is small beside the state.
+        let grid_error = steady.grid_error(&system, self.largest_size / 100.0)?;
         if grid_error > NOTABLE && !std::mem::replace(&mut self.has_warned_of_grid, true) {
             family.context.warn(format!(
                 "the grid is too coarse for the branch from {} on, where a finer one would move \
@@ -140,7 +144,7 @@ impl Record {
         let case = &system.case;
         let mut results = describe(case, system.state_of(point.state()), 0.0);
         results.add_number(&family.name, Role::Parameter, parameter);
-        results.add_number("norm", Role::Result, system.size(point.state()));
+        results.add_number("norm", Role::Result, size);
         results.add_number("unstable", Role::Count, unstable as f64);
         results.add_number("kind", Role::Kind, kind as usize as f64);
         results.add_number("frequency", Role::Result, frequency);

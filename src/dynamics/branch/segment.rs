@@ -233,6 +233,7 @@ impl<'c> Segment<'c> {
             let mut growth_rate = |share: f64| Ok(self.stability(share)?.eigenvalues[rank].re);
             let share =
                 roots::loss_of_stability(&mut growth_rate, samples, threshold, CROSSING_TOLERANCE)?;
+            let share = share.clamp(low, high);
             let Stability {
                 eigenvalues, scale, ..
             } = self.stability(share)?;

@@ -1,15 +1,13 @@
 //! Finds one steady state or travelling wave from a guess, and measures its errors.
 
-use super::balance::Balance;
+use super::balance::{Balance, MOVING};
 use crate::dynamics::system::{Generator, Symmetries, System, Variation};
 use crate::error::{Error, Result};
 use crate::krylov::newton::{self, Failure, Limits};
-use crate::krylov::vectors::{dot, moved, norm};
+use crate::krylov::vectors::{moved, norm};
 use crate::text::format::rough;
 
 const MOST_ITERATIONS: usize = 150;
-/// A symmetry's unknown above this share of the state's size is a motion, and no rounding.
-const MOVING: f64 = 1e-6;
 /// A variation that has fallen below this share of the guess's size has vanished.
 const VANISHED: f64 = 1e-8;
 
@@ -17,25 +15,6 @@ pub(crate) struct SteadyState {
     pub vector: Vec<f64>,
     /// The axis and the speed of a travelling wave.
     pub travel: Option<(usize, f64)>,
-}
-
-/// The words for the first symmetry after so many `allowed` ones that moves a solution with these
-/// `unknowns`, and this `size`.
-pub(super) fn motion(
-    balance: &Balance<'_, '_>,
-    unknowns: &[f64],
-    allowed: usize,
-    size: f64,
-) -> Option<String> {
-    let len = balance.directions.first()?.vector.len();
-    let mut directions = balance.directions.iter().enumerate().skip(allowed);
-    let (number, direction) =
-        directions.find(|(number, _)| unknowns[len + number].abs() > MOVING * size)?;
-    Some(
-        direction
-            .generator
-            .motion(unknowns[len + number] * balance.speed_unit(number)),
-    )
 }
 
 impl SteadyState {
@@ -49,44 +28,18 @@ impl SteadyState {
         let context = system.context;
         let len = guess.len();
         let size = system.size(&guess);
-        let rate = system.rate(&guess)?;
         system.calibrate(&guess)?;
-        let mut balance = Balance::new(system, symmetries, guess, None);
-        let mut start = balance.start();
-        let first = balance.directions.first();
-        let slope = first.filter(|first| {
-            travelling.map(Generator::Translation).as_ref() == Some(&first.generator)
-        });
-        let travels = slope.is_some();
-        if let Some(slope) = slope {
-            let speed = -dot(&slope.vector, &rate) / dot(&slope.vector, &slope.vector);
-            start[len] = speed / balance.speed_unit(0);
-        }
+        let mut balance = Balance::new(system, symmetries, guess, travelling, None)?;
+        let start = balance.start()?;
         let limits = Limits {
             size,
             iterations: MOST_ITERATIONS,
         };
-        let report = |iteration: usize, residual: f64| {
-            let status = format!(
-                "Newton step {}, residual {}",
-                iteration + 1,
-                rough(residual)
-            );
-            context.detail(&status, residual.ln() / f64::EPSILON.ln());
-        };
+        let report = |iteration, residual| context.newton_step(iteration, residual);
         let outcome = newton::solve(&mut balance, start, limits, &report)?;
         let vector = outcome.unknowns[..len].to_vec();
-        let speed = if travels {
-            outcome.unknowns[len] * balance.speed_unit(0)
-        } else {
-            0.0
-        };
-        let motion = motion(
-            &balance,
-            &outcome.unknowns,
-            travels.into(),
-            size.max(norm(&vector)),
-        );
+        let speed = balance.speed(&outcome.unknowns);
+        let motion = balance.motion(&outcome.unknowns, size.max(norm(&vector)));
         let found = Self {
             vector,
             travel: travelling.map(|axis| (axis, speed)),
@@ -95,17 +48,15 @@ impl SteadyState {
             return Err(failure_error(failure, found.residual(system)?));
         }
         // The speed of a state that has lost its pattern means nothing.
-        match motion {
-            Some(motion)
-                if found.imbalance(system)? > MOVING && norm(&found.vector) > VANISHED * size =>
-            {
-                Err(Error::run(format!(
-                    "Newton's method found no steady state, but one that {motion}. For a wave, \
-                     `steady` also takes `travelling`"
-                )))
-            }
-            _ => Ok(found),
+        if let Some(motion) = motion
+            && norm(&found.vector) >= VANISHED * size
+            && found.imbalance(system, 0.0)? > MOVING
+        {
+            return Err(Error::run(format!(
+                "Newton's method found no steady state, but one that {motion}"
+            )));
         }
+        Ok(found)
     }
 
     /// What is left of F, in the frame of a travelling wave.
@@ -126,14 +77,14 @@ impl SteadyState {
         Ok(norm(&self.rate(system)?))
     }
 
-    fn imbalance(&self, system: &mut System<'_>) -> Result<f64> {
+    fn imbalance(&self, system: &mut System<'_>, least_size: f64) -> Result<f64> {
         let rate = self.rate(system)?;
-        system.imbalance(&self.vector, &rate)
+        system.imbalance(&self.vector, &rate, least_size)
     }
 
-    /// About how far the state would move on twice the grid, as a share of its size. It is NaN if
-    /// the case cannot have that grid.
-    pub fn grid_error(&self, system: &System<'_>) -> Result<f64> {
+    /// About how far the state would move on twice the grid, as a share of its size or of the
+    /// `least_size`. It is NaN if the case cannot have that grid.
+    pub fn grid_error(&self, system: &System<'_>, least_size: f64) -> Result<f64> {
         let Some(mut finer) = system.refined()? else {
             return Ok(f64::NAN);
         };
@@ -141,7 +92,7 @@ impl SteadyState {
             vector: finer.resampled(&system.state_of(&self.vector)),
             travel: self.travel,
         };
-        carried.imbalance(&mut finer)
+        carried.imbalance(&mut finer, least_size)
     }
 
     /// Warns if the state has lost all the pattern of its `guess`, and then clears what rounding

@@ -21,6 +21,8 @@ const SHORTEST_STEP: f64 = 1e-8;
 /// The tangent may turn by this many radians in a step. The step grows if it turns by a third.
 const LARGEST_TURN: f64 = 0.25;
 const STEP_GROWTH: f64 = 1.5;
+/// A branch may near a bound for ever, so this share of the bounds from one counts as there.
+const AT_BOUND: f64 = 1e-6;
 /// A branch that has grown by this factor is on its way to infinity.
 const RUNAWAY: f64 = 1e6;
 /// A branch ends where its grid's error has grown to this share of the state.
@@ -237,8 +239,9 @@ impl<'a> Tracer<'a> {
 
     fn is_leaving(&self, point: &Point) -> bool {
         let bounds = &self.corrector.bounds;
-        (point.parameter() >= *bounds.end() && point.slope() > 0.0)
-            || (point.parameter() <= *bounds.start() && point.slope() < 0.0)
+        let margin = AT_BOUND * (bounds.end() - bounds.start());
+        (point.parameter() >= bounds.end() - margin && point.slope() > 0.0)
+            || (point.parameter() <= bounds.start() + margin && point.slope() < 0.0)
     }
 
     /// The next point after `from`. It shortens the `step` until that is safe, and then sets it for

@@ -55,7 +55,7 @@ pub fn continuation(
         )));
     }
     let mut system = family.system_at(value)?;
-    let state = context.initial_state(&system.case)?;
+    let state = system.case.first_guess()?;
     let symmetries = family.symmetries(&state)?;
     let mut position = system.vector_of(state);
     let branch_point = start.filter(|start| start.kinds() == [Kind::Branch.name()]);

@@ -46,7 +46,7 @@ pub fn eigenmodes(
     let target = near.map_or(Target::Leading, Target::Near);
     let context = Context::new(Call::Eigenmodes, case, options, observer)?;
     let sweep = Sweep::new(wavenumbers, case)?;
-    let (base, _) = Base::initial(&context, context.case.clone())?;
+    let (base, is_steady) = Base::initial(&context, context.case.clone())?;
     let wavevectors = sweep.wavevectors();
 
     let mut found: Vec<Vec<Dataset>> = Vec::new();
@@ -57,7 +57,10 @@ pub fn eigenmodes(
             context.report(format!("modes{}", label(wavevector)), share);
         }
         let mut linearised = Linearised::new(&context, &base, wavevector)?;
-        let modes = linearised.modes(count, target)?;
+        let mut modes = linearised.modes(count, target)?;
+        if is_steady {
+            linearised.mark_neutral(&mut modes, target)?;
+        }
         let drifts = linearised.drifts(&modes)?;
         doubts.extend(linearised.doubt(&modes, &drifts, target));
         context.require_memory((wavevectors.len() - found.len()) * modes.len())?;

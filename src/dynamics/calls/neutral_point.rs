@@ -42,7 +42,7 @@ impl<'a> Search<'a> {
         let mut beside = System::new(context, family.case_at(family.generic_value)?)?;
         let given = beside.vector_of(beside.case.initial_state(&mut Vec::new())?);
         let rate = beside.rate(&given)?;
-        let stays_steady = beside.imbalance(&given, &rate)? <= EXACTLY_STEADY;
+        let stays_steady = beside.imbalance(&given, &rate, 0.0)? <= EXACTLY_STEADY;
         Ok(Self {
             family,
             symmetries: family.symmetries(&base.state)?,

@@ -18,8 +18,9 @@ const TOLERANCE: f64 = 1e-7;
 /// A step changes the wavenumber by at most this share.
 const LONGEST_STEP: f64 = 0.3;
 const MOST_STEPS: usize = 60;
-/// A wavenumber that has fallen to this share of the first is on its way to 0.
-const LONG_WAVE: f64 = 1e-3;
+/// A wavenumber that has fallen to this share of the first is on its way to 0, if the parameter
+/// has settled meanwhile. At the square of this share it is in any case.
+const LONG_WAVE: f64 = 0.05;
 
 /// The value of a `parameter` at which the initial fields lose their stability, sought from the
 /// case's own value. With an axis to `vary` the wavenumber along, it finds the critical one too.
@@ -114,11 +115,15 @@ impl Onset {
             let wavenumber = onset.wavevector[axis].unwrap_or(first);
             let better = onset.faster_wavenumber(search, axis, wavenumber)?;
             wavevector[axis] = Some(better);
-            onset = Self::at(search, onset.value, wavevector)?;
+            let last_value = onset.value;
+            onset = Self::at(search, last_value, wavevector)?;
             if (better / wavenumber - 1.0).abs() < TOLERANCE {
                 return Ok(onset);
             }
-            if (better / first).abs() < LONG_WAVE {
+            let has_settled = (onset.value - last_value).abs() <= NOTABLE * last_value.abs();
+            let still_falls = better / wavenumber < 1.0 - LONGEST_STEP / 10.0;
+            let fall = better / first;
+            if still_falls && (fall < LONG_WAVE.powi(2) || (fall < LONG_WAVE && has_settled)) {
                 search.family.context.warn(format!(
                     "the longest waves are the first to grow, so the critical wavenumber is 0; \
                      these results are{}",

@@ -69,7 +69,7 @@ pub fn orbit(
     }
     let steps = Steps::over(period, steps as usize);
     let mut system = System::new(&context, context.case.clone())?;
-    let guess = system.vector_of(context.initial_state(&system.case)?);
+    let guess = system.vector_of(system.case.first_guess()?);
     check_guess(&mut system, &guess, period)?;
     let symmetries = Symmetries::of(&mut system, &guess)?;
 
@@ -158,14 +158,7 @@ impl Orbit {
             size: system.size(&guess),
             iterations: MOST_ITERATIONS,
         };
-        let report = |iteration: usize, residual: f64| {
-            let status = format!(
-                "Newton step {}, residual {}",
-                iteration + 1,
-                rough(residual)
-            );
-            context.detail(&status, residual.ln() / f64::EPSILON.ln());
-        };
+        let report = |iteration, residual| context.newton_step(iteration, residual);
         let mut shooting = Shooting::new(system, symmetries, guess, steps)?;
         let start = shooting.start();
         let outcome = newton::solve(&mut shooting, start, limits, &report)?;

@@ -37,7 +37,7 @@ pub fn steady(
         .map(|name| periodic_axis(case, "travelling", name))
         .transpose()?;
     let mut system = System::new(&context, context.case.clone())?;
-    let guess = system.vector_of(context.initial_state(&system.case)?);
+    let guess = system.vector_of(system.case.first_guess()?);
     let mut symmetries = Symmetries::of(&mut system, &guess)?;
     if let Some(axis) = axis {
         if case.lacks().time_derivative.is_some() {
@@ -54,7 +54,7 @@ pub fn steady(
     let mut found = SteadyState::find(&mut system, &symmetries, guess.clone(), axis)?;
     found.check_for_trivial(&system, &guess);
 
-    let grid_error = found.grid_error(&system)?;
+    let grid_error = found.grid_error(&system, 0.0)?;
     if grid_error > NOTABLE {
         context.warn(format!(
             "the grid is too coarse for this state: a finer one would move it by about {} of its \

@@ -39,7 +39,11 @@ impl Base {
     /// The initial fields of a `case`. It warns if they are not steady, and tells if they are.
     pub fn initial(context: &Context<'_>, case: Case) -> Result<(Self, bool)> {
         let mut system = System::new(context, case)?;
-        let u = system.vector_of(context.initial_state(&system.case)?);
+        let mut warnings = Vec::new();
+        let u = system.vector_of(system.case.initial_state(&mut warnings)?);
+        for warning in warnings {
+            context.warn(warning);
+        }
         let rate = system.rate(&u)?;
         if !norm(&rate).is_finite() {
             return Err(Error::input(
@@ -47,7 +51,7 @@ impl Base {
                  there",
             ));
         }
-        let is_steady = system.imbalance(&u, &rate)? <= NOTABLE / 10.0;
+        let is_steady = system.imbalance(&u, &rate, 0.0)? <= NOTABLE / 10.0;
         if !is_steady {
             context.warn(unsteadiness(&mut system, &u, &rate)?);
         }

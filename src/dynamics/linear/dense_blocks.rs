@@ -1,6 +1,8 @@
 //! The blocks of a Jacobian as dense matrices, and their eigenvalues.
 
-use faer::Mat;
+use std::rc::Rc;
+
+use faer::{Mat, Scale};
 use num_complex::Complex64;
 
 use super::block::Block;
@@ -13,6 +15,8 @@ use crate::krylov::vectors::{moved, norm, normalised};
 
 /// A block with more unknowns than this takes longer as a matrix than by iteration.
 pub(super) const LARGEST_BLOCK: usize = 1000;
+/// Without damping the iteration is slower, and less sure.
+const LARGEST_BLOCK_WITHOUT_DAMPING: usize = 2100;
 /// The matrices that are held at once have at most so many entries, or are one.
 const ENTRIES_AT_ONCE: usize = 1 << 22;
 /// A real or an imaginary part below this share of an eigenvalue is rounding.
@@ -77,8 +81,28 @@ impl Matrix {
     fn eigenpairs(&self) -> Result<impl Iterator<Item = (Complex64, Vec<Complex64>)>> {
         let mut pairs = dense::eigenpairs(&self.entries).ok_or_else(not_converged)?;
         pairs.sort_by(|(first, _), (second, _)| first.re.total_cmp(&second.re));
-        let kept = pairs.into_iter().skip(self.moved_away);
-        Ok(kept.map(|(value, vector)| (without_rounding(value), self.in_block_order(&vector))))
+        Ok(pairs.into_iter().skip(self.moved_away))
+    }
+
+    /// An eigenvector for this `value` whose residual is rounding. The one that comes with a nearly
+    /// defective eigenvalue may be far from that, and then gets a step of inverse iteration.
+    fn polished(&self, value: Complex64, vector: Vec<Complex64>) -> Vec<Complex64> {
+        let size = vector.len();
+        let residual = |vector: &Mat<Complex64>| {
+            (&self.entries * vector - vector * Scale(value)).norm_l2() / vector.norm_l2()
+        };
+        let given = Mat::from_fn(size, 1, |row, _| vector[row]);
+        let rounding = ROUNDING * self.entries.norm_l2();
+        if residual(&given) <= rounding {
+            return vector;
+        }
+        let shift = Mat::<Complex64>::identity(size, size) * Scale(value + rounding / 1e3);
+        let better = dense::inverse(&(&self.entries - shift)) * &given;
+        if residual(&better) < residual(&given) {
+            better.col_as_slice(0).to_vec()
+        } else {
+            vector
+        }
     }
 }
 
@@ -86,7 +110,7 @@ pub(super) fn not_converged() -> Error {
     Error::run("the QR iteration for the eigenvalues did not converge; try another `domain.size`")
 }
 
-fn without_rounding(value: Complex64) -> Complex64 {
+pub(super) fn without_rounding(value: Complex64) -> Complex64 {
     let cleaned = |part: f64| {
         if part.abs() <= ROUNDING * value.norm() {
             0.0
@@ -98,11 +122,23 @@ fn without_rounding(value: Complex64) -> Complex64 {
 }
 
 /// An eigenpair of one block, or the conjugate of one.
+#[derive(Clone)]
 struct Candidate {
-    eigenvalue: Complex64,
+    matrix: Rc<Matrix>,
     block: usize,
+    value: Complex64,
     vector: Vec<Complex64>,
     is_conjugate: bool,
+}
+
+impl Candidate {
+    fn eigenvalue(&self) -> Complex64 {
+        without_rounding(if self.is_conjugate {
+            self.value.conj()
+        } else {
+            self.value
+        })
+    }
 }
 
 impl Linearised<'_> {
@@ -111,7 +147,9 @@ impl Linearised<'_> {
     }
 
     pub(super) fn is_dense(&self) -> bool {
-        self.largest_block() <= LARGEST_BLOCK
+        let size = self.largest_block();
+        size <= LARGEST_BLOCK
+            || (size <= LARGEST_BLOCK_WITHOUT_DAMPING && !self.system.rates().is_damped)
     }
 
     fn has_conjugate(&self, block: usize) -> bool {
@@ -181,28 +219,29 @@ impl Linearised<'_> {
     }
 
     pub(super) fn dense_modes(&mut self, count: usize, target: Target) -> Result<Vec<Eigenmode>> {
-        let threshold = self.threshold();
+        let order = self.order(target);
         let keep_best = |candidates: &mut Vec<Candidate>| {
-            target.sort(candidates, threshold, |candidate| candidate.eigenvalue);
+            order.sort(candidates, Candidate::eigenvalue);
             candidates.truncate(count);
         };
         let mut candidates = Vec::new();
         self.for_each_matrix(&|_| true, &mut |linearised, block, matrix| {
-            for (eigenvalue, vector) in matrix.eigenpairs()? {
-                candidates.push(Candidate {
-                    eigenvalue,
+            let matrix = Rc::new(matrix);
+            for (value, vector) in matrix.eigenpairs()? {
+                let candidate = Candidate {
+                    matrix: matrix.clone(),
                     block,
-                    vector: vector.clone(),
+                    value,
+                    vector,
                     is_conjugate: false,
-                });
+                };
                 if linearised.has_conjugate(block) {
                     candidates.push(Candidate {
-                        eigenvalue: eigenvalue.conj(),
-                        block,
-                        vector,
                         is_conjugate: true,
+                        ..candidate.clone()
                     });
                 }
+                candidates.push(candidate);
             }
             if candidates.len() / 2 > count {
                 keep_best(&mut candidates);
@@ -210,10 +249,10 @@ impl Linearised<'_> {
             Ok(())
         })?;
         keep_best(&mut candidates);
-        candidates
+        let modes = candidates
             .into_iter()
-            .map(|candidate| self.mode_of(candidate))
-            .collect()
+            .map(|candidate| self.mode_of(candidate));
+        modes.collect()
     }
 
     /// A `vector` of the `block` of this number, among all perturbations and with unit length.
@@ -227,14 +266,17 @@ impl Linearised<'_> {
     }
 
     fn mode_of(&mut self, candidate: Candidate) -> Result<Eigenmode> {
-        let mut vector = self.in_whole(candidate.block, &candidate.vector)?;
+        let eigenvalue = candidate.eigenvalue();
+        let matrix = &candidate.matrix;
+        let polished = matrix.polished(candidate.value, candidate.vector);
+        let mut vector = self.in_whole(candidate.block, &matrix.in_block_order(&polished))?;
         if candidate.is_conjugate {
             vector = vector.iter().map(Complex64::conj).collect();
         }
         let image = self.jacobian_times(&vector)?;
         Ok(Eigenmode {
-            eigenvalue: candidate.eigenvalue,
-            residual: norm(&moved(&image, -candidate.eigenvalue, &vector)),
+            eigenvalue,
+            residual: norm(&moved(&image, -eigenvalue, &vector)),
             vector,
             key: Some(self.blocks[candidate.block].key),
         })

@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use faer::Mat;
 use num_complex::Complex64;
 
-use super::dense_blocks::{not_converged, not_differentiable};
+use super::dense_blocks::{not_converged, not_differentiable, without_rounding};
 use super::linearised::{Eigenmode, Linearised};
 use super::ordering::Target;
 use crate::backend::evaluator::Steps;
@@ -36,6 +36,8 @@ const CORRECTION_TOLERANCE: f64 = 1e-3;
 const STEPS_OF_A_RUN: usize = 32;
 const MOST_RUNS: usize = 3000;
 const MOST_RUNS_WITHOUT_DAMPING: usize = 240;
+/// A mode that changes by less than this share in a short run is among those nearest to 0.
+const SLOW: f64 = 0.1;
 const MOST_INVERSES: usize = 600;
 /// The shift lies this share of the slow rate beside its target, which may be an eigenvalue.
 const SHIFT_OFFSET: f64 = 0.037;
@@ -158,7 +160,12 @@ impl Linearised<'_> {
             return Ok(pairs.into_iter().map(|pair| pair.vector).collect());
         }
         // Without damping the stable modes are all alike to a run, so the slowest of them are taken.
-        let is_in_doubt = is_damped || pairs[converged..].iter().any(grows);
+        // Those include the defective neutral modes, which seem to grow while they converge.
+        let may_grow = |pair: &RitzPair| {
+            let is_slow = (pair.value - 1.0).norm() < SLOW;
+            !pair.is_converged && !is_slow && pair.value.norm() > 1.0 + pair.residual
+        };
+        let is_in_doubt = is_damped || pairs.iter().any(may_grow);
         if is_in_doubt {
             self.system.context.warn(
                 "the search for the leading eigenvalues did not converge, so some of these are only \
@@ -167,7 +174,7 @@ impl Linearised<'_> {
                     .to_owned(),
             );
         }
-        pairs.retain(|pair| grows(pair) || (is_damped && pair.is_converged));
+        pairs.retain(|pair| pair.is_converged && (is_damped || grows(pair)));
         let slowest = self.rough_near(Complex64::ZERO, count)?;
         let mut basis = basis_of(slowest, self.whole.is_real(), SAME_VECTOR);
         for pair in pairs {
@@ -245,7 +252,8 @@ impl Linearised<'_> {
         for round in 1.. {
             let basis = basis_of(vectors, is_real, SAME_VECTOR);
             let mut modes = self.ritz_modes(&basis)?;
-            target.sort(&mut modes, self.threshold(), |(mode, _)| mode.eigenvalue);
+            self.order(target)
+                .sort(&mut modes, |(mode, _)| mode.eigenvalue);
             let wanted = modes.iter().take(count).map(|(mode, _)| mode);
             let scale =
                 largest(wanted.clone().map(|mode| mode.eigenvalue.norm())).max(self.system.shift());
@@ -296,7 +304,7 @@ impl Linearised<'_> {
             let vector = combination(basis, &coordinates);
             let residual = moved(&combination(&images, &coordinates), -eigenvalue, &vector);
             let mode = Eigenmode {
-                eigenvalue,
+                eigenvalue: without_rounding(eigenvalue),
                 residual: norm(&residual),
                 vector,
                 key: None,

@@ -6,6 +6,7 @@ use num_complex::Complex64;
 
 use super::base::Base;
 use super::block::{Block, opposite};
+use super::ordering::{Order, Target};
 use super::probe::Probe;
 use super::wavenumbers::Wavevector;
 use crate::backend::evaluator::Evaluator;
@@ -20,6 +21,8 @@ use crate::storage::dataset::{Dataset, Role};
 const NEUTRAL: f64 = 1e-9;
 /// Without damping, eigenvalues often meet on the imaginary axis, and have half the digits there.
 const NEUTRAL_WITHOUT_DAMPING: f64 = 1e-6;
+/// The neutral modes of a symmetry are often defective, and are then found only to this share.
+pub(super) const NEARLY_NEUTRAL: f64 = 1e-4;
 
 pub(crate) struct Eigenmode {
     pub eigenvalue: Complex64,
@@ -128,6 +131,20 @@ impl<'a> Linearised<'a> {
             NEUTRAL_WITHOUT_DAMPING
         };
         share * self.base.slow_rate
+    }
+
+    pub(super) fn order(&self, target: Target) -> Order {
+        let is_damped = self.system.rates().is_damped;
+        Order {
+            target,
+            threshold: self.threshold(),
+            // Without damping, a neutral mode just left of the axis would come after all the waves.
+            near_zero: if is_damped {
+                0.0
+            } else {
+                NEARLY_NEUTRAL * self.base.slow_rate
+            },
+        }
     }
 
     /// Applies an `operation` of the evaluator to a `vector`, among the modes that are not left

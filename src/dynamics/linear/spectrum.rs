@@ -3,12 +3,13 @@
 use num_complex::Complex64;
 
 use super::dense_blocks::LARGEST_BLOCK;
-use super::linearised::{Eigenmode, Linearised};
+use super::linearised::{Eigenmode, Linearised, NEARLY_NEUTRAL};
 use super::ordering::Target;
 use super::wavenumbers::label;
 use crate::basis::{AXIS_NAMES, Mode};
-use crate::dynamics::system::NOTABLE;
+use crate::dynamics::system::{NOTABLE, Symmetries};
 use crate::error::{Error, Result};
+use crate::krylov::vectors::{norm, orthogonalise};
 use crate::magnitude::largest;
 use crate::text::format::rough;
 
@@ -34,6 +35,36 @@ impl Linearised<'_> {
         }
     }
 
+    /// Gives the eigenvalue 0 to those of the `modes` that are the symmetries' own. With a conserved
+    /// mean or energy those eigenvalues are defective, and rounding splits them by its square root.
+    pub fn mark_neutral(&mut self, modes: &mut [Eigenmode], target: Target) -> Result<()> {
+        let bound = NEARLY_NEUTRAL * self.base.slow_rate;
+        let is_small = |mode: &Eigenmode| mode.eigenvalue.norm() < bound;
+        if !self.whole.is_real() || !modes.iter().any(is_small) {
+            return Ok(());
+        }
+        let mut directions = Vec::new();
+        Symmetries::of(&mut self.system, &self.state)?.directions(
+            &self.system,
+            &self.state,
+            &mut directions,
+        );
+        let directions: Vec<_> = directions
+            .iter()
+            .map(|direction| self.whole.vector_of(direction))
+            .collect();
+        for mode in modes.iter_mut().filter(|mode| is_small(mode)) {
+            let mut outside = mode.vector.clone();
+            orthogonalise(&mut outside, &directions);
+            if norm(&outside) < NEARLY_NEUTRAL {
+                mode.eigenvalue = Complex64::ZERO;
+                mode.residual = norm(&self.jacobian_times(&mode.vector)?);
+            }
+        }
+        self.order(target).sort(modes, |mode| mode.eigenvalue);
+        Ok(())
+    }
+
     /// At least `count` of the leading eigenvalues, by falling real part. If `has_all_unstable`,
     /// the last is stable, or there are no more.
     pub fn leading(&mut self, mut count: usize, has_all_unstable: bool) -> Result<Vec<Complex64>> {
@@ -57,7 +88,9 @@ impl Linearised<'_> {
     /// Whether the blocks of the same problem on a `finer` grid should be dense matrices too.
     pub(super) fn stays_dense_on(&self, finer: &Self) -> bool {
         // Along one axis a matrix stays far cheaper than an iteration.
-        self.is_dense() && finer.largest_block() <= LARGEST_BLOCK.max(3 * self.largest_block())
+        self.is_dense()
+            && finer.largest_block()
+                <= LARGEST_BLOCK.max(3 * self.largest_block().min(LARGEST_BLOCK))
     }
 
     /// How far each of the `modes`' eigenvalues moves on twice the grid. It is NaN if not known.

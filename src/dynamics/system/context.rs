@@ -4,12 +4,12 @@ use std::cell::{OnceCell, RefCell};
 
 use super::results::with_grid;
 use crate::backend::select::{Backend, Choice, Options};
-use crate::basis::State;
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
 use crate::memory;
 use crate::run::observer::Observer;
 use crate::storage::dataset::{Call, Dataset};
+use crate::text::format::rough;
 
 /// A measured error of this share of a result gets a warning.
 pub(crate) const NOTABLE: f64 = 1e-3;
@@ -193,14 +193,13 @@ impl<'a> Context<'a> {
         Ok(self.choice.get_or_init(|| choice).clone())
     }
 
-    /// The initial fields of a `case`, with the warnings about them.
-    pub fn initial_state(&self, case: &Case) -> Result<State> {
-        let mut warnings = Vec::new();
-        let state = case.initial_state(&mut warnings)?;
-        for warning in warnings {
-            self.warn(warning);
-        }
-        Ok(state)
+    pub fn newton_step(&self, iteration: usize, residual: f64) {
+        let status = format!(
+            "Newton step {}, residual {}",
+            iteration + 1,
+            rough(residual)
+        );
+        self.detail(&status, residual.ln() / f64::EPSILON.ln());
     }
 
     /// Adds to the `results` their grid, and what made them.

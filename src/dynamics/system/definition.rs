@@ -211,13 +211,14 @@ impl<'a> System<'a> {
         }
     }
 
-    /// About how far `u` is from the state at which this `rate` vanishes, as a share of its size.
-    pub fn imbalance(&mut self, u: &[f64], rate: &[f64]) -> Result<f64> {
+    /// About how far `u` is from the state at which this `rate` vanishes. That is a share of its
+    /// size, or of the `least_size`.
+    pub fn imbalance(&mut self, u: &[f64], rate: &[f64], least_size: f64) -> Result<f64> {
         let distance = norm(&self.precondition(rate)?);
         Ok(if distance == 0.0 {
             0.0
         } else {
-            distance / self.size(u)
+            distance / self.size(u).max(least_size)
         })
     }
 

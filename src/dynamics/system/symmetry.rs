@@ -52,7 +52,7 @@ impl Generator {
                 let name = AXIS_NAMES[*axis];
                 format!(
                     "travels along {name} at speed {shown}. Add a term such as `{shown}*d{name}(u)` \
-                     for each field, to move with it"
+                     for each field to move with it, or give `steady` its axis as `travelling`"
                 )
             }
             Self::Phase(_) => format!(
