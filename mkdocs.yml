@@ -59,6 +59,7 @@ nav:
   - Tutorials:
       - tutorials/turbulence.md
       - tutorials/python.md
+      - tutorials/convection.md
   - How-to guides:
       - how-to/install.md
       - how-to/migrating.md
@@ -85,6 +86,7 @@ nav:
       - reference/equations.md
       - reference/schemes.md
       - reference/gallery.md
+      - reference/dynamics.md
       - reference/command-line.md
       - reference/python.md
       - reference/python-api.md
@@ -99,5 +101,6 @@ nav:
       - explanation/method.md
       - explanation/error-checks.md
       - explanation/step-controller.md
+      - explanation/dynamics.md
       - explanation/data-movement.md
       - explanation/architecture.md

@@ -8,6 +8,8 @@ import json
 import os
 import statistics
 import sys
+import tempfile
+from pathlib import Path
 from typing import Any
 
 ROUNDS = 5
@@ -17,10 +19,10 @@ WALLS: dict[str, Any] = {"boundary": ["periodic", "walls"], "solenoidal": "u"}
 ALONE: dict[str, Any] = {"backend": "cpu", "threads": 1}
 
 
-def curve() -> list[float]:
+def layer() -> Any:
     import duhamel
 
-    case = duhamel.Case(
+    return duhamel.Case(
         "dt(u) = lap(u) - advect(u, u) + [0, Ra*T]\ndt(T) = lap(T) - advect(u, T)",
         size=[4, 48],
         length=[2, 1],
@@ -29,13 +31,12 @@ def curve() -> list[float]:
         initial={"u": "0", "T": "1 - y"},
         **WALLS,
     )
-    return list(duhamel.onset(case, "Ra", wavenumber={"x": WAVENUMBERS}, **ALONE).Ra.values)
 
 
-def spectrum() -> list[float]:
+def channel() -> Any:
     import duhamel
 
-    case = duhamel.Case(
+    return duhamel.Case(
         "dt(u) = lap(u)/Re - advect(u, u) + [2/Re, 0]",
         size=[4, 192],
         length=[6, 2],
@@ -45,7 +46,18 @@ def spectrum() -> list[float]:
         initial={"u": ["1 - y^2", "0"]},
         **WALLS,
     )
-    return list(duhamel.eigenmodes(case, count=30, wavenumber={"x": 1}, **ALONE).eigenvalue.values.real[:6])
+
+
+def curve() -> list[float]:
+    import duhamel
+
+    return list(duhamel.onset(layer(), "Ra", wavenumber={"x": WAVENUMBERS}, **ALONE).Ra.values)
+
+
+def spectrum() -> list[float]:
+    import duhamel
+
+    return list(duhamel.eigenmodes(channel(), count=30, wavenumber={"x": 1}, **ALONE).eigenvalue.values.real[:6])
 
 
 def flow() -> list[float]:
@@ -62,16 +74,29 @@ def flow() -> list[float]:
     return list(modes.eigenvalue.values.real)
 
 
-def race() -> None:
+def race(scratch: Path) -> None:
     from runner import HERE, header, ratio, report, row
 
+    (scratch / "layer.toml").write_text(str(layer()))
+    (scratch / "channel.toml").write_text(str(channel()))
+    commands = {
+        "curve": ("onset", scratch / "layer.toml", "Ra", "--wavenumber=x=1:8:50"),
+        "spectrum": ("eigenmodes", scratch / "channel.toml", "--count=30", "--wavenumber=x=1"),
+    }
+    flags = ("--backend=cpu", "--threads=1", "--json", "--overwrite", f"--output={scratch}/result.h5")
     dedalus = os.environ.get("DEDALUS_PYTHON", sys.executable)
-    header("Problem", "Duhamel, s", "Dedalus, s", "Times as fast", "Largest relative difference")
+    header("Problem", "Dedalus, s", "Script, s", "Times as fast", "Command, s", "Times as fast", "Largest relative difference")
     for problem, method in (("curve", "roots"), ("curve", "rayleigh"), ("spectrum", "velocity"), ("spectrum", "stream")):
-        rounds = [(report(sys.executable, __file__, problem), report(dedalus, HERE / "stability_peer.py", method)) for _ in range(ROUNDS)]
-        ours, peers = ([run["wall"] for run in runs] for runs in zip(*rounds, strict=True))
-        difference = max(abs(own / peer - 1) for own, peer in zip(*(run["values"] for run in rounds[0]), strict=True))
-        row(f"{problem}, by {method}", f"{statistics.median(ours):.2f}", f"{statistics.median(peers):.2f}", ratio(peers, ours), f"{difference:.0e}")
+        entrants = (
+            (dedalus, HERE / "stability_peer.py", method),
+            (sys.executable, __file__, problem),
+            (sys.executable, "-m", "duhamel", *commands[problem], *flags),
+        )
+        rounds = [[report(*entrant) for entrant in entrants] for _ in range(ROUNDS)]
+        peer, script, command = ([run["wall"] for run in runs] for runs in zip(*rounds, strict=True))
+        difference = max(abs(own / other - 1) for other, own in zip(rounds[0][0]["values"], rounds[0][1]["values"], strict=True))
+        seconds = [f"{statistics.median(times):.2f}" for times in (peer, script, command)]
+        row(f"{problem}, by {method}", *seconds[:2], ratio(peer, script), seconds[2], ratio(peer, command), f"{difference:.0e}")
     run = report(sys.executable, __file__, "flow")
     print(f"\nA steady flow on 256² and its six leading modes: {run['wall']:.1f} s and {run['peak_mib']:.0f} MiB. Re λ: {run['values']}")
 
@@ -80,4 +105,5 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         print(json.dumps({"values": {"curve": curve, "spectrum": spectrum, "flow": flow}[sys.argv[1]]()}))
     else:
-        race()
+        with tempfile.TemporaryDirectory() as folder:
+            race(Path(folder))

@@ -187,7 +187,10 @@ def _fields_of(state: Any, base: _native.Case | None) -> dict[str, object]:
     if base is not None:
         given_whole = [name for name in tables(base).get("initial", {}) if is_vector(base, name)]
         entries = {vector: None for vector in given_whole if f"{vector}x" in names}
-    return entries | {name: state[name] for name in names}
+    if "call" not in state.attrs or set(state[names[0]].dims) != set(axes):
+        return entries | {name: state[name] for name in names}
+    # The result of a search is on the points of its case, so it can be moved to any grid of that box.
+    return entries | {name: {"file": state[name].transpose(*axes).values, "interpolate": True} for name in names}
 
 
 def _advice(keyword: str) -> str:

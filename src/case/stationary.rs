@@ -5,6 +5,7 @@ use super::check;
 use super::definition::Case;
 use crate::basis::State;
 use crate::error::{Error, Result};
+use crate::field::Field;
 use crate::model::galerkin::SharedBases;
 use crate::precision::Precision;
 use crate::storage::dataset::{Dataset, Role};
@@ -81,7 +82,7 @@ impl Case {
                     "the start has several states of `{name}`; pick one point of the branch"
                 )));
             }
-            builder = builder.put_array(&format!("initial.{name}"), field.clone());
+            builder = builder.start_from(name, field);
         }
         for parameter in point.with_role(Role::Parameter) {
             let (name, _) = self.parameter(&parameter.name)?;
@@ -100,10 +101,18 @@ impl Case {
 
 impl CaseBuilder {
     /// Replaces `[initial]` by the fields of a `state`, such as [`steady`](crate::steady) gives.
+    /// It may be on a finer or a coarser grid of the same box.
     pub fn initial_from(self, state: &Dataset) -> Self {
         let fields = state.with_role(Role::Field);
         fields.fold(self.unset("initial"), |builder, field| {
-            builder.put_array(&format!("initial.{}", field.name), field.values.clone())
+            builder.start_from(&field.name, &field.values)
         })
+    }
+
+    /// Gives a field initial `values`, which may be on another grid of the same box.
+    fn start_from(self, name: &str, values: &Field) -> Self {
+        let key = format!("initial.{name}");
+        self.put_array(&key, values.clone())
+            .set(&format!("{key}.interpolate"), "true")
     }
 }

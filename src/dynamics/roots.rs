@@ -3,8 +3,8 @@
 use crate::error::Result;
 
 const MOST_EVALUATIONS: usize = 80;
-/// An estimate is trusted once the last value has fallen by this factor below both others.
-const FAST_CONVERGENCE: f64 = 100.0;
+/// An estimate is trusted once the last value has fallen to this share of both others.
+const FAST_CONVERGENCE: f64 = 0.01;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Sample {
@@ -39,7 +39,9 @@ pub(super) fn between(
         share = interpolated;
         let step = share * (opposite.at - at);
         let others = opposite.value.abs().min(dropped.value.abs());
-        if step.abs() < tolerance && FAST_CONVERGENCE * value.abs() < others {
+        // The next step would be shorter than this one by at least the factor of the last.
+        let factor = value.abs() / others;
+        if factor * step.abs() < tolerance && factor < FAST_CONVERGENCE {
             return Ok(at + step);
         }
     }

@@ -10,15 +10,18 @@ use super::page::{Page, Panel};
 use super::render::drawing::{Drawing, GREY, Pen, Point};
 use super::render::image::Size;
 use super::scale::Scale;
+use crate::magnitude::largest;
 use crate::storage::dataset::{Call, Dataset, Kind, Role, Variable};
 
 const SQUARE: Size = with_margins((480, 480));
 const WIDE: Size = with_margins((640, 400));
-const DOT_WIDTH: f64 = 9.0;
+const DOT_WIDTH: f64 = 8.0;
 /// The length of a dash, and of the gap after it, in pixels.
 const DASH: f64 = 6.0;
 const GAP: f64 = 5.0;
 const MOST_CURVES: usize = 10;
+/// Imaginary parts below this share of the eigenvalues get no panel.
+const ROUNDING: f64 = 1e-9;
 
 pub(crate) enum Diagram<'a> {
     /// Each of the `measures` against the parameter.
@@ -106,9 +109,12 @@ fn scale_of(variable: &Variable) -> Scale {
     Scale::around(&variable.name, variable.values.values().iter().copied()).padded()
 }
 
+/// The dot for the kind of point of this `index`.
 fn dot(index: usize) -> Pen {
+    // A fold's dot is the widest, so that it shows round a branch point beside it.
+    let is_fold = Kind::ALL[index] == Kind::Fold;
     Pen {
-        width: DOT_WIDTH,
+        width: if is_fold { 1.5 * DOT_WIDTH } else { DOT_WIDTH },
         ..Style::Distinct.pen(index, Kind::ALL.len())
     }
 }
@@ -132,11 +138,10 @@ fn draw_branch(
         .built_in("unstable")
         .map_or(&[][..], |counts| counts.values.values());
     let pen = Style::Distinct.pen(0, 1);
-    let mut travelled = 0.0;
     for (ends, counts) in points.windows(2).zip(counts.windows(2)) {
         // The count at a bifurcation is the lower of those on its two sides.
         if counts[0].max(counts[1]) > 0.0 {
-            travelled = draw_dashes(drawing, [ends[0], ends[1]], travelled, pen);
+            draw_dashes(drawing, ends[0], ends[1], pen);
         } else {
             drawing.stroke(ends, pen);
         }
@@ -158,35 +163,52 @@ fn draw_branch(
             });
         }
     }
-    draw_legend(drawing, &axes, &entries, Corner::BottomRight);
+    draw_legend(drawing, &axes, &entries, free_corner(&axes, &points));
     axes.draw_frame(
         drawing,
         &format!("{}: stable solid, unstable dashed", measure.name),
     );
 }
 
-/// Dashes one piece of a line, which has `travelled` so many pixels before it. It gives how many
-/// it has after.
-fn draw_dashes(drawing: &mut Drawing, [from, to]: [Point; 2], travelled: f64, pen: Pen) -> f64 {
-    let length = (to.0 - from.0).hypot(to.1 - from.1);
-    if !length.is_normal() {
-        return travelled;
+/// Dashes one piece of a line. The dashes go by their place on the page, and not along the line, so
+/// that the two halves of a pitchfork do not fill each other's gaps.
+fn draw_dashes(drawing: &mut Drawing, from: Point, to: Point, pen: Pen) {
+    let is_steep = (to.1 - from.1).abs() > (to.0 - from.0).abs();
+    let [first, last] = [from, to].map(|(x, y)| if is_steep { y } else { x });
+    if !(last - first).is_normal() {
+        return;
     }
-    let at = |distance: f64| {
-        let share = (distance / length).clamp(0.0, 1.0);
+    let at = |place: f64| {
+        let share = ((place - first) / (last - first)).clamp(0.0, 1.0);
         (
             from.0 + share * (to.0 - from.0),
             from.1 + share * (to.1 - from.1),
         )
     };
-    let mut start = -(travelled % (DASH + GAP));
-    while start < length {
-        if start + DASH > 0.0 {
+    let mut start = (first.min(last) / (DASH + GAP)).floor() * (DASH + GAP);
+    while start < first.max(last) {
+        if start + DASH > first.min(last) {
             drawing.stroke(&[at(start), at(start + DASH)], pen);
         }
         start += DASH + GAP;
     }
-    travelled + length
+}
+
+/// The corner of the `axes` that is furthest from all the `points`.
+fn free_corner(axes: &Axes<'_>, points: &[Point]) -> Corner {
+    let corners = [
+        (Corner::TopRight, (axes.right, axes.top)),
+        (Corner::BottomLeft, (axes.left, axes.bottom)),
+        (Corner::BottomRight, (axes.right, axes.bottom)),
+    ];
+    let clearance = |(x, y): Point| {
+        let distances = points.iter().map(|point| (point.0 - x).hypot(point.1 - y));
+        distances.fold(f64::INFINITY, f64::min)
+    };
+    let freest = corners
+        .into_iter()
+        .max_by(|first, second| clearance(first.1).total_cmp(&clearance(second.1)));
+    freest.map_or(Corner::TopRight, |(corner, _)| corner)
 }
 
 /// Draws the points, and the edge of stability: the unit circle for multipliers, and else the
@@ -237,7 +259,12 @@ fn curves<'a>(wavenumber: &Variable, values: &Variable, look: &Look) -> Page<'a>
         .map(|index| values.values.at(axis, index))
         .collect();
     let titles = match values.values.imaginary() {
-        Some(_) => vec!["growth rate, Re λ", "Im λ"],
+        Some(imaginary)
+            if largest(imaginary.iter().copied()) > ROUNDING * values.values.max_norm() =>
+        {
+            vec!["growth rate", "Im λ"]
+        }
+        Some(_) => vec!["growth rate"],
         None => vec![values.name.as_str()],
     };
     let panel = |(part, title): (usize, &str)| {

@@ -5,6 +5,7 @@ mod backends;
 mod conservation;
 mod coupled;
 mod derivatives;
+mod dynamics;
 mod ensembles;
 mod exact_solutions;
 mod forcing;

@@ -6,6 +6,7 @@ mod blow_ups;
 mod budgets;
 mod commands;
 mod coordinates;
+mod dynamics;
 mod encodings;
 mod ensembles;
 mod fields;

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use super::coordinates::Target;
 use super::inputs::{Inputs, label};
 use super::shape::ExpectedArray;
-use crate::basis::Grid;
+use crate::basis::{Basis, Grid};
 use crate::case::domain::space_evenly;
 use crate::case::tree::entry::Entry;
 use crate::case::tree::section::Section;
 use crate::equation::lowering::scope::Scope;
 use crate::error::Result;
 use crate::field::Field;
+use crate::limits;
 use crate::ranks::slab::Slab;
 use crate::text::Place;
 
@@ -30,7 +31,7 @@ const KEYS: [&str; 11] = [
     "interpolate",
 ];
 /// The keys that mean nothing for a program's array.
-const KEYS_OF_FILES: [&str; 5] = ["dataset", "time", "member", "coordinates", "interpolate"];
+const KEYS_OF_FILES: [&str; 4] = ["dataset", "time", "member", "coordinates"];
 /// Messages have this in place of a path for a program's array.
 const THE_ARRAY: &str = "the array";
 
@@ -86,7 +87,13 @@ impl Source {
         if is_by_mode {
             grid.slab = Slab::WHOLE;
         }
-        let interpolates = optional(table, "interpolate", |entry| entry.switch())?.unwrap_or(false);
+        let mut interpolates =
+            optional(table, "interpolate", |entry| entry.switch())?.unwrap_or(false);
+        if let Some(array) = &array
+            && std::mem::take(&mut interpolates)
+        {
+            take_sizes_of(array, &mut grid, is_by_mode).map_err(|cause| entry.error(cause))?;
+        }
         let coordinates = optional(table, "coordinates", |entry| {
             axis_names(entry, &grid, interpolates)
         })?;
@@ -235,6 +242,29 @@ fn given_array(
         return Err(misplaced.error("is for a file, and this is an array"));
     }
     Ok(Some(array.clone()))
+}
+
+/// Gives the `grid` the sizes of the last axes of an `array`, which has no coordinates, and so is
+/// taken to cover the same box.
+fn take_sizes_of(
+    array: &Field,
+    grid: &mut Grid,
+    is_by_mode: bool,
+) -> std::result::Result<(), &'static str> {
+    if is_by_mode {
+        return Err("has a value for each mode, so only a file of it can be interpolated");
+    }
+    let Some(leading) = array.shape().len().checked_sub(grid.axes.len()) else {
+        return Err("has fewer axes than the grid, so it cannot be interpolated");
+    };
+    for (axis, &size) in grid.axes.iter_mut().zip(&array.shape()[leading..]) {
+        let is_too_long = axis.basis == Basis::Legendre && size > 2 * limits::WALL_INTERVALS;
+        if size < 2 || is_too_long {
+            return Err("has too few or too many points along an axis to be interpolated");
+        }
+        axis.size = size;
+    }
+    Ok(())
 }
 
 /// The value of the key `coordinates`.

@@ -8,7 +8,7 @@ use crate::case::Case;
 use crate::dynamics::branch::{SteadyState, TANGENT, Tracer};
 use crate::dynamics::system::{Context, Family, System};
 use crate::error::{Error, Result};
-use crate::krylov::vectors::moved;
+use crate::krylov::vectors::{moved, norm};
 use crate::run::observer::Observer;
 use crate::storage::dataset::{Call, Dataset, Kind};
 use crate::text::format::number;
@@ -68,7 +68,12 @@ pub fn continuation(
             None
         }
     };
-    let mut tracer = Tracer::new(&family, symmetries, bounds, system.size(&position));
+    // At the tip of a pitchfork the state may be all but zero, and then the tangent has its scale.
+    let of_tangent = tangent
+        .as_ref()
+        .map_or(0.0, |tangent| norm(&tangent[..position.len()]));
+    let size = system.size(&position).max(of_tangent);
+    let mut tracer = Tracer::new(&family, symmetries, bounds, size);
     position.push(value);
     let outcome = match tangent {
         Some(tangent) => tracer.switch(position, tangent),

@@ -15,6 +15,8 @@ const FIRST_STEP: f64 = 0.01;
 const MOST_TRIALS: usize = 40;
 /// A trial aims this far past where the root is expected, so as to bracket it.
 const OVERSHOOT: f64 = 1.02;
+/// It aims further if the slope is that of an earlier search.
+const WARM_OVERSHOOT: f64 = 1.3;
 /// An imbalance below this is rounding.
 const EXACTLY_STEADY: f64 = 1e-10;
 
@@ -33,6 +35,8 @@ pub(super) struct Search<'a> {
     slow_rate: f64,
     /// A mode is unstable if it grows faster than this.
     pub threshold: f64,
+    /// The slope of the growth rate at the last root, which a search nearby starts from.
+    last_slope: Option<f64>,
 }
 
 impl<'a> Search<'a> {
@@ -48,6 +52,7 @@ impl<'a> Search<'a> {
             symmetries: family.symmetries(&base.state)?,
             slow_rate: base.slow_rate,
             threshold: 0.0,
+            last_slope: None,
             dependence: if is_steady && !stays_steady {
                 Dependence::Followed(base.state)
             } else {
@@ -117,6 +122,7 @@ impl<'a> Search<'a> {
                 .ok_or_else(|| self.not_found(&seen, wavevector))?,
         };
         let slope = (ends[1].value - ends[0].value) / (ends[1].at - ends[0].at);
+        self.last_slope = Some(slope);
         let tolerance = TOLERANCE * ends[0].at.abs().max(ends[1].at.abs());
         let threshold = self.threshold;
         let mut rate = |value: f64| Ok(self.sample(value, wavevector)?.value);
@@ -135,6 +141,12 @@ impl<'a> Search<'a> {
     ) -> Result<Option<[Sample; 2]>> {
         let sense = if outwards { 1.0 } else { -1.0 };
         let mut step = sense * FIRST_STEP * if first.at == 0.0 { 1.0 } else { first.at };
+        if let Some(slope) = self.last_slope.take() {
+            let expected = WARM_OVERSHOOT * self.way_to_root(first, slope);
+            if expected.abs() < first.at.abs() / 2.0 {
+                step = expected;
+            }
+        }
         let mut last = first;
         let mut last_slope = f64::NAN;
         for _ in 0..MOST_TRIALS {
@@ -151,7 +163,7 @@ impl<'a> Search<'a> {
             let wanted = if is_flat {
                 (sense * next.at).signum() * f64::INFINITY
             } else {
-                OVERSHOOT * (2.0 * self.threshold.copysign(-next.value) - next.value) / slope
+                OVERSHOOT * self.way_to_root(next, slope)
             };
             // A parameter such as a Reynolds number must keep its sign, so the search crosses 0
             // only where the rate has proved straight.
@@ -167,6 +179,12 @@ impl<'a> Search<'a> {
             last_slope = slope;
         }
         Ok(None)
+    }
+
+    /// The step from a `sample` along this `slope` that takes the rate just across the threshold.
+    fn way_to_root(&self, sample: Sample, slope: f64) -> f64 {
+        let goal = 2.0 * self.threshold.copysign(self.threshold - sample.value);
+        (goal - sample.value) / slope
     }
 
     fn not_found(&self, seen: &[Sample], wavevector: Wavevector) -> Error {

@@ -8,6 +8,7 @@ use crate::dynamics::linear::{Linearised, Sweep, Target, Wavenumbers, Wavevector
 use crate::dynamics::system::{Context, Family, NOTABLE, periodic_axis};
 use crate::error::{Error, Result};
 use crate::run::observer::Observer;
+use crate::scheme::weight::interpolation;
 use crate::storage::dataset::{Call, Dataset, Role};
 use crate::text::format::rough;
 
@@ -55,23 +56,24 @@ pub fn onset(
 
     let mut found = Vec::new();
     let mut doubts = Vec::new();
-    let mut start = family.own_value;
+    let mut earlier: Vec<Onset> = Vec::new();
     let outcome = wavevectors.iter().try_for_each(|&wavevector| {
         if wavevectors.len() > 1 {
             let share = found.len() as f64 / wavevectors.len() as f64;
             context.report(format!("onset{}", label(wavevector)), share);
         }
+        let start = Onset::expected(&earlier, wavevector).unwrap_or(family.own_value);
         let onset = match varied {
             Some(axis) => Onset::critical(&mut search, start, wavevector, axis)?,
             None => Onset::at(&mut search, start, wavevector)?,
         };
-        start = onset.value;
         let mut results = onset.describe(&mut search, &mut doubts)?;
         if let Some(axis) = varied {
             let name = format!("k{}", AXIS_NAMES[axis]);
             results.add_number(&name, Role::Result, onset.wavevector[axis].unwrap_or(0.0));
         }
         found.push(results);
+        earlier.push(onset);
         Ok(())
     });
     context.warn_of_first(doubts);
@@ -94,6 +96,32 @@ impl Onset {
             wavevector,
             slope,
         })
+    }
+
+    /// A guess at the value for a `wavevector`, from the `earlier` points of the curve. It is
+    /// extrapolated from the last few, if that changes it little.
+    fn expected(earlier: &[Self], wavevector: Wavevector) -> Option<f64> {
+        const POINTS: usize = 4;
+        const LARGEST_CHANGE: f64 = 0.3;
+        let last = earlier.last()?;
+        let Some(axis) =
+            (0..wavevector.len()).rfind(|&axis| wavevector[axis] != last.wavevector[axis])
+        else {
+            return Some(last.value);
+        };
+        let recent = &earlier[earlier.len().saturating_sub(POINTS)..];
+        let nodes: Vec<f64> = recent
+            .iter()
+            .filter_map(|onset| onset.wavevector[axis])
+            .collect();
+        let weights = interpolation(&nodes, wavevector[axis]?);
+        let guess: f64 = recent
+            .iter()
+            .zip(weights)
+            .map(|(onset, weight)| weight * onset.value)
+            .sum();
+        let is_near = (guess - last.value).abs() < LARGEST_CHANGE * last.value.abs();
+        Some(if is_near { guess } else { last.value })
     }
 
     /// The tip of the neutral curve along an `axis`. It takes turns to move the wavenumber towards
