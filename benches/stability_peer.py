@@ -30,7 +30,11 @@ def solver_of(size: int, bounds: tuple[int, int], fields: str, equations: list[s
     unknowns |= {f"t{number}": distributor.Field() for number in range(len(equations) - len(unknowns))}
     known = {"s": distributor.Field(), "U": distributor.Field(bases=basis)}
     known["U"]["g"] = 1 - distributor.local_grid(basis) ** 2
-    operators = {"D": lambda field: d3.Differentiate(field, axis), "lift": lambda tau, order=1, mode=-1: d3.Lift(tau, basis.derivative_basis(order), mode)}
+
+    def lift(tau: Any, order: int = 1, mode: int = -1) -> Any:
+        return d3.Lift(tau, basis.derivative_basis(order), mode)
+
+    operators = {"D": lambda field: d3.Differentiate(field, axis), "lift": lift}
     problem = d3.EVP(list(unknowns.values()), eigenvalue=known["s"], namespace=unknowns | known | operators | numbers)
     for equation in equations:
         problem.add_equation(equation)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from . import _native, _settings
 from ._errors import refusal, warn
 from ._files import PathLike, path_of
 from ._options import Backend, options
+
+if TYPE_CHECKING:
+    import xarray
 
 Number = float | str
 Table = Mapping[str, Any]
@@ -53,7 +56,7 @@ class Keywords(TypedDict, total=False):
     precision: Literal["f32", "f64"] | None
     seed: int | None
     parameters: Table | None
-    initial: Table
+    initial: Table | xarray.Dataset
     forcing: Table | None
     conditions: Table | None
     exact: Table | None

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use super::band_forcing::BandForcing;
 use super::discretisation::{Arrays, Discretisation};
 use super::features::Feature;
-use super::galerkin::SpectralWalls;
+use super::galerkin::{Galerkin, SharedBases, SpectralWalls};
 use crate::basis::{Grid, Modes, State};
 use crate::equation::algebra::shells::Shells;
 use crate::equation::analysis::group::Group;
@@ -16,6 +16,7 @@ use crate::equation::{Equation, SpatialForm};
 use crate::error::{Error, Result};
 use crate::precision::Precision;
 use crate::ranks::Ranks;
+use crate::ranks::slab::Slab;
 use crate::text::Place;
 
 /// An equation on a discretisation, with its forcings. It knows no time scheme and no step.
@@ -56,11 +57,13 @@ impl Model {
 
     /// The same model on other `modes`, whose grid is this one repeated or cut short along some
     /// periodic axes. The discretisation must be spectral, and the equation have no `t`.
-    pub fn tiled(&self, modes: Modes) -> Self {
+    pub fn tiled(&self, modes: Modes, bases: SharedBases) -> Self {
         let mut equation = self.equation.clone();
         equation.tile(self.grid(), &modes.grid);
         let discretisation = match &self.discretisation {
-            Discretisation::Galerkin(galerkin) => Discretisation::Galerkin(galerkin.on(modes)),
+            Discretisation::Galerkin(_) => {
+                Discretisation::Galerkin(Galerkin::new(modes, Slab::WHOLE, bases))
+            }
             _ => Discretisation::Fourier(modes),
         };
         Self {

@@ -90,7 +90,10 @@ impl Probe {
             let state = system.vector_of(base.state.clone());
             return Ok((system, state));
         }
-        let model = Arc::new(case.model().tiled(self.modes.clone()));
+        let model = Arc::new(
+            case.model()
+                .tiled(self.modes.clone(), context.bases_of_a_probe()),
+        );
         let tile = |values: &Vec<f64>| base.state.grid().tile(self.grid(), values);
         let values: Vec<Vec<f64>> = base.state.all_values().iter().map(tile).collect();
         let state = model.discretisation.analyse(&values);

@@ -7,6 +7,7 @@ use crate::backend::select::{Backend, Choice, Options};
 use crate::case::Case;
 use crate::error::{Error, ErrorKind, Result};
 use crate::memory;
+use crate::model::galerkin::SharedBases;
 use crate::run::observer::Observer;
 use crate::storage::dataset::{Call, Dataset};
 use crate::text::format::rough;
@@ -27,6 +28,8 @@ pub(crate) struct Context<'a> {
     observer: &'a dyn Observer,
     choice: OnceCell<Choice>,
     warnings: RefCell<Vec<String>>,
+    /// The eigenfunctions between walls that probes share, and how many have used them.
+    probe_bases: RefCell<(SharedBases, usize)>,
     /// The last report of progress.
     stage: RefCell<Option<(String, f64)>>,
 }
@@ -98,6 +101,7 @@ impl<'a> Context<'a> {
             observer,
             choice: OnceCell::new(),
             warnings: RefCell::default(),
+            probe_bases: RefCell::default(),
             stage: RefCell::default(),
         };
         for warning in given.warnings() {
@@ -175,6 +179,18 @@ impl<'a> Context<'a> {
             return Err(Error::run(format!("`{}` was stopped", self.call.name())));
         }
         Ok(())
+    }
+
+    /// The store of eigenfunctions for the grid of one wavenumber. A search comes back to the same
+    /// wavenumber many times, but a long list of them must not fill the memory.
+    pub fn bases_of_a_probe(&self) -> SharedBases {
+        const USES: usize = 48;
+        let (bases, uses) = &mut *self.probe_bases.borrow_mut();
+        *uses += 1;
+        if uses.is_multiple_of(USES) {
+            *bases = SharedBases::default();
+        }
+        bases.clone()
     }
 
     /// The back end for a problem with so many `unknowns`.

@@ -139,6 +139,16 @@ impl Equation {
     /// Adds a field for the tangent of each field, in this `direction`. The result finds the
     /// tangents of other formulas.
     pub fn add_tangents(&mut self, direction: Direction) -> Tangents {
+        self.extend_by_tangents(direction, false)
+    }
+
+    /// Adds a field for the tangent of each field, and holds the fields themselves still. The
+    /// tangents then follow the equation linearised about one state, be it steady or not.
+    pub fn add_tangents_about_frozen_state(&mut self) {
+        self.extend_by_tangents(Direction::default(), true);
+    }
+
+    fn extend_by_tangents(&mut self, direction: Direction, is_frozen: bool) -> Tangents {
         let parts = self.fields.parts();
         let graph = &mut self.graph;
         for field in self.fields.declared.clone() {
@@ -156,7 +166,17 @@ impl Equation {
             parts,
             known: HashMap::new(),
         };
-        let rates = tangents.appended_to(graph, &self.variation.rates);
+        let mut rates = tangents.appended_to(graph, &self.variation.rates);
+        if is_frozen {
+            rates[..parts].fill(Linear::default());
+            let of_state = self
+                .linear
+                .iter_mut()
+                .filter(|group| group.parts[0] < parts);
+            for group in of_state {
+                group.matrix.fill(Symbol::default());
+            }
+        }
         let noise_terms = tangents.appended_to(graph, &self.variation.noise_terms);
         if let SpatialForm::SpectralWalls(walls) = &mut self.form {
             walls.pairs.extend_from_within(..);
@@ -177,24 +197,6 @@ impl Equation {
             self.plan.add_noise_chain(graph, &noise_terms);
         }
         tangents
-    }
-
-    /// Adds a field for the tangent of each field, and holds the fields themselves still. The
-    /// tangents then follow the equation linearised about one state, be it steady or not.
-    pub fn add_tangents_about_frozen_state(&mut self) {
-        let parts = self.fields.parts();
-        let mut tangents = self.add_tangents(Direction::default());
-        for group in &mut self.linear {
-            if group.parts[0] < parts {
-                group.matrix.fill(Symbol::default());
-            }
-        }
-        let mut rates = tangents.appended_to(&mut self.graph, &self.variation.rates);
-        rates[..parts].fill(Linear::default());
-        let liftings = self.state_liftings();
-        self.plan = Plan::default();
-        self.plan
-            .add_lifted_chain(&mut self.graph, &liftings, &rates, None);
     }
 }
 

@@ -36,12 +36,7 @@ impl Galerkin {
 
     /// The same modes, for an equation that has other parts or conditions.
     pub fn without_functions(&self) -> Self {
-        self.on(self.modes.clone())
-    }
-
-    /// A basis with other `modes`, which shares what has been made so far.
-    pub fn on(&self, modes: Modes) -> Self {
-        Self::new(modes, self.slab, self.shared.clone())
+        Self::new(self.modes.clone(), self.slab, self.shared.clone())
     }
 
     /// Joins the basis with the `equation` whose conditions choose its functions.
