@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import numbers
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from . import _arrays, _native
 from ._arrays import AXES, Array
-from ._errors import InputError, refusal
+from ._errors import InputError, refusal, warn
 
 # A dotted key with its TOML or its array. None takes the key out.
 Setting = tuple[str, str | Array | None]
@@ -193,6 +194,29 @@ def _fields_of(state: Any, base: _native.Case | None) -> dict[str, object]:
     return entries | {name: {"file": state[name].transpose(*axes).values, "interpolate": True} for name in names}
 
 
+def _check_box(state: Any, case: _native.Case) -> None:
+    """Makes sure that the result of a search, which is moved to the grid of a `case`, has its box and kind of points."""
+
+    def is_even(points: Array) -> bool:
+        return bool(np.allclose(np.diff(points), points[1] - points[0]))
+
+    def ends(points: Array, has_walls: bool) -> list[float]:
+        return [points[0], points[-1] if has_walls else 2 * points[-1] - points[-2]]
+
+    # A branch has the coordinates of its start, even if its parameter changes the box.
+    box_moves = state.attrs.get("parameter") in re.findall(r"\w+", str(list(tables(case)["domain"].values())))
+    for axis, points in coordinates(case).items():
+        if axis not in state.coords or state[axis].size < 2:
+            continue
+        given = state[axis].values
+        if is_even(given) != is_even(points):
+            raise refusal("initial", f"this has another kind of points along {axis}; interpolate its fields to `case.coords`")
+        (start, end), own = (ends(values, not is_even(points)) for values in (given, points))
+        if not box_moves and not np.allclose([start, end], own, rtol=0, atol=1e-6 * (end - start)):
+            boxes = f"from {start:.6g} to {end:.6g}, and the case's from {own[0]:.6g} to {own[1]:.6g}"
+            warn([f"initial: its box runs along {axis} {boxes}. It is stretched to fit; check `length` and `origin`"])
+
+
 def _advice(keyword: str) -> str:
     """Says what to write in place of an unknown `keyword`."""
     import difflib
@@ -292,4 +316,8 @@ def build(base: _native.Case | None, keywords: Mapping[str, object]) -> _native.
     changes = _Changes(base)
     for keyword, given in keywords.items():
         changes.add_keyword(keyword, given)
-    return changes.build()
+    case = changes.build()
+    state: Any = keywords.get("initial")
+    if "call" in getattr(state, "attrs", ()):
+        _check_box(state, case)
+    return case

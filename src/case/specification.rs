@@ -33,6 +33,8 @@ pub(super) struct Specification {
     /// Dealiasing allows for products of at least this degree, even where a parameter of 0 has
     /// removed them.
     pub least_degree: u32,
+    /// The fields of a boundary-value problem whose equations get the other sign than L suggests.
+    pub reversed_equations: Vec<usize>,
     /// The eigenfunctions between walls, if they are shared with other cases.
     pub bases: Option<SharedBases>,
 }
@@ -49,6 +51,7 @@ impl Specification {
             varied: Vec::new(),
             refinement: 1,
             least_degree: 1,
+            reversed_equations: Vec::new(),
             bases: None,
         }
     }

@@ -91,6 +91,13 @@ impl Case {
         builder.build()
     }
 
+    /// A boundary-value problem with the other sign for the equations of some `fields`.
+    pub(crate) fn with_reversed_equations(&self, fields: Vec<usize>) -> Result<Self> {
+        let mut builder = self.edit();
+        builder.specification.reversed_equations = fields;
+        builder.build()
+    }
+
     /// The same case, but neither it nor its edits keep the eigenfunctions of the others.
     pub(crate) fn with_own_bases(&self) -> Result<Self> {
         let mut builder = self.edit();

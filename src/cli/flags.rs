@@ -63,7 +63,11 @@ fn backend_parser() -> impl TypedValueParser<Value = Backend> {
 
 impl CaseFlags {
     pub fn builder(&self) -> Result<CaseBuilder> {
-        let mut builder = source(&self.case)?;
+        self.changed(source(&self.case)?)
+    }
+
+    /// A `builder` with the changes that the flags ask for.
+    pub fn changed(&self, mut builder: CaseBuilder) -> Result<CaseBuilder> {
         for assignment in &self.set {
             let shown: String = assignment.chars().take(SHOWN_CHARACTERS).collect();
             let place =

@@ -144,6 +144,11 @@ pub(crate) fn complex(vector: &[f64]) -> Vec<Complex64> {
     vector.iter().map(Complex64::from).collect()
 }
 
+/// The vector whose entry of this `index` is 1.
+pub(crate) fn unit(len: usize, index: usize) -> Vec<f64> {
+    (0..len).map(|other| f64::from(other == index)).collect()
+}
+
 /// Numbers between −½ and ½, which depend on the `seed` alone.
 pub(crate) fn random(len: usize, seed: u64) -> Vec<f64> {
     let entry = |index: usize| uniform(seed, 0, [index as i64, 0, 0]) - 0.5;

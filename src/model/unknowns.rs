@@ -18,6 +18,8 @@ struct Entry {
     mode: Mode,
     /// The amplitude times this is what each part of its component gets.
     direction: [f64; MAX_AXES],
+    /// The number of its function across any walls.
+    function: usize,
 }
 
 impl Entry {
@@ -26,6 +28,7 @@ impl Entry {
             index,
             mode,
             direction: [1.0, 0.0, 0.0],
+            function: 0,
         }
     }
 
@@ -99,6 +102,18 @@ impl Unknowns {
             let first = *next;
             *next += entry.width();
             Some((entry.mode, first..*next))
+        })
+    }
+
+    /// For each unknown, whether it is among the longest waves and the lowest functions.
+    pub fn large_scales(&self) -> impl Iterator<Item = bool> {
+        let entries = self
+            .components
+            .iter()
+            .flat_map(|component| &component.entries);
+        entries.flat_map(|entry| {
+            let is_long = entry.mode.iter().all(|number| number.abs() <= 1);
+            std::iter::repeat_n(is_long && entry.function <= 1, entry.width())
         })
     }
 
@@ -209,7 +224,11 @@ fn galerkin_entries(walls: SpectralWalls<'_>, part: usize) -> Vec<Entry> {
         for entry in &along_walls {
             if walls.has_function(part, function, entry.index) {
                 let index = function * horizontal.len() + entry.index;
-                entries.push(Entry { index, ..*entry });
+                entries.push(Entry {
+                    index,
+                    function,
+                    ..*entry
+                });
             }
         }
     }

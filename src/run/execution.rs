@@ -121,6 +121,7 @@ impl Run {
     pub fn execute(&self, observer: &dyn Observer) -> Result<Summary> {
         let began = Instant::now();
         let ranks = self.case.ranks();
+        self.case.require_runnable()?;
         self.require_consistent()?;
         let listener = Listener::new(observer);
         let lock = self

@@ -91,6 +91,8 @@ fn a_branch_is_listed_switched_and_drawn_with_its_unstable_part_dashed() {
     };
     assert_eq!(strokes("bent"), 1.0);
     assert!(strokes("flat") > 1.2);
+    let moved = folder.json("steady case.toml --start bent.h5 --point 0 --set parameters.r=0.5");
+    assert_near(&moved["top"], 0.0, 1e-12);
     folder
         .duhamel("plot bent.h5 --point 0 -o end.svg")
         .succeeds();

@@ -28,6 +28,7 @@ impl System {
         if lags_velocity {
             scope.advections = Some(HashMap::new());
         }
+        scope.reverse_equations(&reader.specification.reversed_equations);
         let right_hand_sides = scope.right_hand_sides()?;
         Ok(Self {
             scope,

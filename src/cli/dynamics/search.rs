@@ -75,14 +75,19 @@ impl Search {
         call: Call,
         work: &dyn Fn(Job<'_>) -> Result<Dataset>,
     ) -> Result<()> {
-        let start = self
+        let mut start = self
             .start
             .as_deref()
             .map(|path| self.read_start(path))
             .transpose()?;
         let mut case = self.case.builder()?.build()?;
-        if let Some(start) = &start {
-            case = case.at_point(start)?;
+        if let Some(point) = &start {
+            let at_point = case.at_point(point)?;
+            case = self.case.changed(at_point.edit())?.build()?;
+            if case.to_string() != at_point.to_string() {
+                // `--set` has moved the case off the branch, so the point is only a guess.
+                start = None;
+            }
         }
         let destination = self.reserve(call)?;
         let path = destination.path.clone();

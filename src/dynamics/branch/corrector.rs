@@ -8,7 +8,7 @@ use num_complex::Complex64;
 
 use super::balance::{Balance, Plane};
 use crate::dynamics::linear::{Base, Linearised, Wavevector};
-use crate::dynamics::system::{Family, Symmetries};
+use crate::dynamics::system::{Family, Rates, Symmetries};
 use crate::error::{Error, Result};
 use crate::krylov::gmres;
 use crate::krylov::newton::{self, Equations, Limits};
@@ -56,8 +56,7 @@ pub(super) struct Stability {
     /// They go by falling real part.
     pub eigenvalues: Vec<Complex64>,
     pub threshold: f64,
-    /// A rate that is typical of the large scales.
-    pub scale: f64,
+    pub rates: Rates,
 }
 
 impl Stability {
@@ -161,21 +160,21 @@ impl Corrector<'_> {
     pub fn linearised<T>(
         &self,
         point: &Point,
-        examine: impl FnOnce(&mut Linearised<'_>, f64) -> Result<T>,
+        examine: impl FnOnce(&mut Linearised<'_>, Rates) -> Result<T>,
     ) -> Result<T> {
         let base = Base::of(&self.family.system_at(point.parameter())?, point.state());
         let mut linearised = Linearised::new(self.family.context, &base, Wavevector::default())?
             .without(&self.symmetries);
-        examine(&mut linearised, base.slow_rate)
+        examine(&mut linearised, base.rates)
     }
 
     /// The stability at a `point`, which may have so many `unstable` modes.
     pub fn stability(&self, point: &Point, unstable: usize) -> Result<Stability> {
-        self.linearised(point, |linearised, scale| {
+        self.linearised(point, |linearised, rates| {
             Ok(Stability {
                 eigenvalues: linearised.leading(unstable + STABLE_MODES, true)?,
                 threshold: linearised.threshold(),
-                scale,
+                rates,
             })
         })
     }

@@ -235,18 +235,19 @@ impl<'c> Segment<'c> {
                 roots::loss_of_stability(&mut growth_rate, samples, threshold, CROSSING_TOLERANCE)?;
             let share = share.clamp(low, high);
             let Stability {
-                eigenvalues, scale, ..
+                eigenvalues, rates, ..
             } = self.stability(share)?;
             let eigenvalue = eigenvalues[rank];
-            let kind = if eigenvalue.im.abs() > OSCILLATING * scale {
+            let kind = if eigenvalue.im.abs() > OSCILLATING * rates.slowest {
                 Kind::Hopf
             } else {
                 Kind::Branch
             };
             found.push(self.bifurcation(kind, share, eigenvalue, rank)?);
             // Conjugates and repeated eigenvalues cross together.
-            let crosses_too =
-                |other: &&Complex64| eigenvalue.re - other.re <= threshold.max(SAME_RATE * scale);
+            let crosses_too = |other: &&Complex64| {
+                eigenvalue.re - other.re <= threshold.max(SAME_RATE * rates.shift())
+            };
             rank += eigenvalues[rank..].iter().take_while(crosses_too).count();
         }
         Ok(found)

@@ -8,7 +8,7 @@ use super::corrector::{Corrector, Point, Stability};
 use super::record::Record;
 use super::segment::Segment;
 use crate::dynamics::linear::Target;
-use crate::dynamics::system::{Family, Symmetries};
+use crate::dynamics::system::{Family, Symmetries, System};
 use crate::error::{Error, Result};
 use crate::krylov::vectors::{add, moved, norm, normalised, scaled};
 use crate::limits;
@@ -85,11 +85,23 @@ impl<'a> Tracer<'a> {
     /// Follows the branch that crosses another at the branch point at this `position`. The other
     /// has this `tangent` there.
     pub fn switch(&mut self, position: Vec<f64>, tangent: Vec<f64>) -> Result<()> {
-        let mut origin = Point {
-            position,
-            tangent: self.corrector.unit(tangent),
-        };
-        origin.tangent = self.other_direction(&origin)?;
+        let mut origin = Point { position, tangent };
+        let mut system = self.corrector.family.system_at(origin.parameter())?;
+        let mode = self.corrector.linearised(&origin, |linearised, _| {
+            let critical = linearised
+                .modes(1, Target::Near(Complex64::ZERO))?
+                .remove(0);
+            let change = linearised.real_change(&critical);
+            Ok(normalised(linearised.system.change_for(&system, &change)))
+        })?;
+        if let Some(amplitude) =
+            nonlinear_amplitude(&mut system, origin.state(), &mode, self.first_scale)?
+        {
+            self.corrector.state_scale = amplitude;
+            self.first_scale = amplitude.max(self.first_scale);
+        }
+        origin.tangent = self.corrector.unit(origin.tangent);
+        origin.tangent = self.other_direction(&origin, mode);
         let ahead = self.leave(&origin)?;
         let back = self.leave(&origin.reversed())?;
         let chord = moved(&ahead.0.position, -1.0, &back.0.position);
@@ -126,20 +138,11 @@ impl<'a> Tracer<'a> {
 
     /// The direction at a branch point that is at right angles to its tangent, among those in which
     /// the equations stay solved to first order.
-    fn other_direction(&self, origin: &Point) -> Result<Vec<f64>> {
+    fn other_direction(&self, origin: &Point, critical_mode: Vec<f64>) -> Vec<f64> {
         /// A mode with less than this share across the tangent is the tangent itself.
         const ACROSS: f64 = 0.02;
         let corrector = &self.corrector;
-        let system = corrector.family.system_at(origin.parameter())?;
-        let mut mode = corrector.linearised(origin, |linearised, _| {
-            let critical = linearised
-                .modes(1, Target::Near(Complex64::ZERO))?
-                .remove(0);
-            Ok(linearised
-                .system
-                .change_for(&system, &linearised.real_change(&critical)))
-        })?;
-        mode = scaled(normalised(mode), corrector.state_scale);
+        let mut mode = scaled(critical_mode, corrector.state_scale);
         mode.push(0.0);
         let across = |mut direction: Vec<f64>| {
             let along = corrector.inner(&direction, &origin.tangent);
@@ -150,7 +153,7 @@ impl<'a> Tracer<'a> {
         if corrector.length(&direction) < ACROSS {
             direction = across(corrector.along_parameter(direction.len()));
         }
-        Ok(corrector.unit(direction))
+        corrector.unit(direction)
     }
 
     /// The first point from a branch point, in the direction of its tangent.
@@ -315,4 +318,32 @@ impl<'a> Tracer<'a> {
             self.corrector.family.label(parameter)
         ))
     }
+}
+
+/// About the amplitude of a critical `mode` at which the nonlinear terms match the slow rates, near
+/// a steady `state`. A branch from there has no other scale. The search starts from a `guess`.
+fn nonlinear_amplitude(
+    system: &mut System<'_>,
+    state: &[f64],
+    mode: &[f64],
+    guess: f64,
+) -> Result<Option<f64>> {
+    const MOST_TRIALS: usize = 16;
+    const LARGEST_CHANGE: f64 = 100.0;
+    system.calibrate(state)?;
+    let mut amplitude = guess;
+    for _ in 0..MOST_TRIALS {
+        // The state is steady and the mode is neutral, so all of this rate is nonlinear.
+        let rate = system.rate(&moved(state, amplitude, mode))?;
+        let share = norm(&system.precondition(&rate)?) / amplitude;
+        if (0.1..0.4).contains(&share) {
+            return Ok(Some(amplitude));
+        }
+        // A share that is not finite calls for the largest cut.
+        amplitude *= (0.2 / share)
+            .sqrt()
+            .max(LARGEST_CHANGE.recip())
+            .min(LARGEST_CHANGE);
+    }
+    Ok(None)
 }

@@ -6,9 +6,9 @@ use crate::backend::select::Options;
 use crate::basis::resampling::resample;
 use crate::case::Case;
 use crate::dynamics::branch::{SteadyState, TANGENT, Tracer};
-use crate::dynamics::system::{Context, Family, System};
+use crate::dynamics::system::{Family, Symmetries, System, check_smoothness, prepare};
 use crate::error::{Error, Result};
-use crate::krylov::vectors::{moved, norm};
+use crate::krylov::vectors::{dot, moved, norm};
 use crate::run::observer::Observer;
 use crate::storage::dataset::{Call, Dataset, Kind};
 use crate::text::format::number;
@@ -43,7 +43,7 @@ pub fn continuation(
     }
     let started = start.map(|start| case.at_point(start)).transpose()?;
     let case = started.as_ref().unwrap_or(case);
-    let context = Context::new(Call::Continuation, case, options, observer)?;
+    let context = prepare(Call::Continuation, case, options, observer)?;
     let family = Family::new(&context, parameter, Some(&bounds))?;
     let value = family.own_value;
     if !bounds.contains(&value) {
@@ -58,6 +58,7 @@ pub fn continuation(
     let state = system.case.first_guess()?;
     let symmetries = family.symmetries(&state)?;
     let mut position = system.vector_of(state);
+    refuse_moving_mean(&family, &symmetries, &system)?;
     let branch_point = start.filter(|start| start.kinds() == [Kind::Branch.name()]);
     let tangent = match branch_point {
         Some(start) => Some(tangent_of(start, &family, &system)?),
@@ -68,11 +69,12 @@ pub fn continuation(
             None
         }
     };
+    check_smoothness(&mut system, &position)?;
     // At the tip of a pitchfork the state may be all but zero, and then the tangent has its scale.
     let of_tangent = tangent
         .as_ref()
-        .map_or(0.0, |tangent| norm(&tangent[..position.len()]));
-    let size = system.size(&position).max(of_tangent);
+        .map(|tangent| norm(&tangent[..position.len()]));
+    let size = system.size(&position).max(of_tangent.unwrap_or(0.0));
     let mut tracer = Tracer::new(&family, symmetries, bounds, size);
     position.push(value);
     let outcome = match tangent {
@@ -80,6 +82,32 @@ pub fn continuation(
         None => tracer.follow(&position),
     };
     context.conclude(outcome, tracer.into_results())
+}
+
+/// A branch keeps the means that the equation conserves, so it would not follow a parameter that
+/// sets one of them through the initial fields.
+fn refuse_moving_mean(
+    family: &Family<'_>,
+    symmetries: &Symmetries,
+    system: &System<'_>,
+) -> Result<()> {
+    const ROUNDING: f64 = 1e-12;
+    let here = system.case.first_guess()?;
+    let beside = family.case_at(family.generic_value)?.first_guess()?;
+    let [here, beside] = [here, beside].map(|state| system.vector_of(state));
+    let change = moved(&beside, -1.0, &here);
+    let moves = |mean: &Vec<f64>| {
+        dot(mean, &change).abs() > ROUNDING * norm(mean) * norm(&here).max(norm(&beside))
+    };
+    if !symmetries.means(system).iter().any(moves) {
+        return Ok(());
+    }
+    let name = &family.name;
+    Err(Error::input(format!(
+        "`{name}` sets a mean of the initial fields that the equation conserves, and a branch keeps \
+         such a mean as it is. Put it into the equation: evolve the departure u from the mean, and \
+         define the field as `{name} + u`"
+    )))
 }
 
 /// The tangent that a branch has recorded at its `point`.

@@ -5,7 +5,7 @@ use num_complex::Complex64;
 use crate::backend::select::Options;
 use crate::case::Case;
 use crate::dynamics::linear::{Base, Linearised, Sweep, Target, Wavenumbers, label};
-use crate::dynamics::system::Context;
+use crate::dynamics::system::prepare;
 use crate::error::{Error, Result};
 use crate::run::observer::Observer;
 use crate::storage::dataset::{Call, Dataset, Role};
@@ -44,7 +44,7 @@ pub fn eigenmodes(
         return Err(Error::input("`near` must be finite"));
     }
     let target = near.map_or(Target::Leading, Target::Near);
-    let context = Context::new(Call::Eigenmodes, case, options, observer)?;
+    let context = prepare(Call::Eigenmodes, case, options, observer)?;
     let sweep = Sweep::new(wavenumbers, case)?;
     let (base, is_steady) = Base::initial(&context, context.case.clone())?;
     let wavevectors = sweep.wavevectors();
@@ -57,13 +57,14 @@ pub fn eigenmodes(
             context.report(format!("modes{}", label(wavevector)), share);
         }
         let mut linearised = Linearised::new(&context, &base, wavevector)?;
+        let modes_to_come = (wavevectors.len() - found.len()) * count.min(linearised.dimension());
+        context.require_memory(modes_to_come)?;
         let mut modes = linearised.modes(count, target)?;
         if is_steady {
             linearised.mark_neutral(&mut modes, target)?;
         }
         let drifts = linearised.drifts(&modes)?;
         doubts.extend(linearised.doubt(&modes, &drifts, target));
-        context.require_memory((wavevectors.len() - found.len()) * modes.len())?;
         let describe = |(mode, drift)| {
             let mut results = linearised.describe(mode, None);
             results.add_number("drift", Role::Result, drift);

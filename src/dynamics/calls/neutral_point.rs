@@ -4,7 +4,7 @@ use crate::basis::State;
 use crate::dynamics::branch::SteadyState;
 use crate::dynamics::linear::{Base, Linearised, Wavevector, label};
 use crate::dynamics::roots::{self, Sample};
-use crate::dynamics::system::{Family, Symmetries, System, unless_refused};
+use crate::dynamics::system::{Family, Rates, Symmetries, System, unless_refused};
 use crate::error::{Error, Result};
 use crate::text::format::{number, rough};
 
@@ -13,6 +13,9 @@ const TOLERANCE: f64 = 1e-11;
 /// The first trial is this share of the parameter's size away.
 const FIRST_STEP: f64 = 0.01;
 const MOST_TRIALS: usize = 40;
+/// A search ends at this multiple of its start. A secant leads astray sooner.
+const FARTHEST: f64 = 1e9;
+const FARTHEST_BY_SECANT: f64 = 1e3;
 /// A trial aims this far past where the root is expected, so as to bracket it.
 const OVERSHOOT: f64 = 1.02;
 /// It aims further if the slope is that of an earlier search.
@@ -32,7 +35,7 @@ pub(super) struct Search<'a> {
     pub family: &'a Family<'a>,
     pub symmetries: Symmetries,
     dependence: Dependence,
-    slow_rate: f64,
+    rates: Rates,
     /// A mode is unstable if it grows faster than this.
     pub threshold: f64,
     /// The slope of the growth rate at the last root, which a search nearby starts from.
@@ -50,7 +53,7 @@ impl<'a> Search<'a> {
         Ok(Self {
             family,
             symmetries: family.symmetries(&base.state)?,
-            slow_rate: base.slow_rate,
+            rates: base.rates,
             threshold: 0.0,
             last_slope: None,
             dependence: if is_steady && !stays_steady {
@@ -66,7 +69,7 @@ impl<'a> Search<'a> {
         let case = self.family.case_at(value)?;
         let Dependence::Followed(last) = &mut self.dependence else {
             let state = case.initial_state(&mut Vec::new())?;
-            return Ok(Base::new(case, state, self.slow_rate));
+            return Ok(Base::new(case, state, self.rates));
         };
         let mut system = System::new(context, case)?;
         let guess = system.vector_of(last.clone());
@@ -79,7 +82,7 @@ impl<'a> Search<'a> {
             })?;
         found.check_for_trivial(&system, &guess);
         *last = system.state_of(&found.vector);
-        Ok(Base::new(system.case, last.clone(), self.slow_rate))
+        Ok(Base::new(system.case, last.clone(), self.rates))
     }
 
     /// The leading growth rate about a `base`, apart from the modes of the symmetries.
@@ -111,16 +114,22 @@ impl<'a> Search<'a> {
     /// The value near the `start` at which the leading growth rate is 0, and the slope of that rate.
     pub fn neutral(&mut self, start: f64, wavevector: Wavevector) -> Result<(f64, f64)> {
         let first = self.sample(start, wavevector)?;
-        // A flat growth rate does not tell which way to go. Most parameters drive an instability as
-        // they grow, so that way is tried first.
-        let outwards = first.value <= self.threshold;
-        let mut seen = vec![first];
-        let ends = match self.bracket(first, outwards, wavevector, &mut seen)? {
-            Some(ends) => ends,
-            None => self
-                .bracket(first, !outwards, wavevector, &mut seen)?
-                .ok_or_else(|| self.not_found(&seen, wavevector))?,
+        // The slope may be flat, or be that of a mode that never grows. Most parameters drive an
+        // instability as they grow, so without it that way is tried first.
+        let outwards = if start < 0.0 { -1.0 } else { 1.0 };
+        let likelier = if first.value <= self.threshold {
+            outwards
+        } else {
+            -outwards
         };
+        let mut seen = vec![first];
+        let mut ends = None;
+        for direction in [None, Some(likelier), Some(-likelier)] {
+            if ends.is_none() {
+                ends = self.bracket(first, direction, wavevector, &mut seen)?;
+            }
+        }
+        let ends = ends.ok_or_else(|| self.not_found(&seen, wavevector))?;
         let slope = (ends[1].value - ends[0].value) / (ends[1].at - ends[0].at);
         self.last_slope = Some(slope);
         let tolerance = TOLERANCE * ends[0].at.abs().max(ends[1].at.abs());
@@ -130,17 +139,23 @@ impl<'a> Search<'a> {
         Ok((root, slope))
     }
 
-    /// A stable and an unstable sample, by secant steps of limited length. Where the rate is flat
-    /// it goes `outwards` from 0, or inwards.
+    /// A stable and an unstable sample, by steps of limited length in one `direction`, or else
+    /// along the secant.
     fn bracket(
         &mut self,
         first: Sample,
-        outwards: bool,
+        direction: Option<f64>,
         wavevector: Wavevector,
         seen: &mut Vec<Sample>,
     ) -> Result<Option<[Sample; 2]>> {
-        let sense = if outwards { 1.0 } else { -1.0 };
-        let mut step = sense * FIRST_STEP * if first.at == 0.0 { 1.0 } else { first.at };
+        let size = if first.at == 0.0 { 1.0 } else { first.at.abs() };
+        let farthest = size
+            * if direction.is_some() {
+                FARTHEST
+            } else {
+                FARTHEST_BY_SECANT
+            };
+        let mut step = direction.unwrap_or(1.0) * FIRST_STEP * size;
         if let Some(slope) = self.last_slope.take() {
             let expected = WARM_OVERSHOOT * self.way_to_root(first, slope);
             if expected.abs() < first.at.abs() / 2.0 {
@@ -160,10 +175,12 @@ impl<'a> Search<'a> {
             seen.push(next);
             let is_flat = (next.value - last.value).abs() <= self.threshold;
             let slope = (next.value - last.value) / step;
-            let wanted = if is_flat {
-                (sense * next.at).signum() * f64::INFINITY
-            } else {
-                OVERSHOOT * self.way_to_root(next, slope)
+            if next.at.abs() > farthest || (is_flat && direction.is_none()) {
+                break;
+            }
+            let wanted = match direction {
+                Some(direction) => direction * f64::INFINITY,
+                None => OVERSHOOT * self.way_to_root(next, slope),
             };
             // A parameter such as a Reynolds number must keep its sign, so the search crosses 0
             // only where the rate has proved straight.

@@ -5,7 +5,7 @@ use crate::backend::select::Options;
 use crate::basis::AXIS_NAMES;
 use crate::case::Case;
 use crate::dynamics::linear::{Linearised, Sweep, Target, Wavenumbers, Wavevector, label};
-use crate::dynamics::system::{Context, Family, NOTABLE, periodic_axis};
+use crate::dynamics::system::{Family, NOTABLE, periodic_axis, prepare};
 use crate::error::{Error, Result};
 use crate::run::observer::Observer;
 use crate::scheme::weight::interpolation;
@@ -39,7 +39,7 @@ pub fn onset(
     options: &Options,
     observer: &dyn Observer,
 ) -> Result<Dataset> {
-    let context = Context::new(Call::Onset, case, options, observer)?;
+    let context = prepare(Call::Onset, case, options, observer)?;
     let sweep = Sweep::new(wavenumbers, case)?;
     let varied = vary
         .map(|name| periodic_axis(case, "vary", name))
@@ -205,7 +205,7 @@ impl Onset {
         let mut modes = linearised.modes(1, Target::Leading)?;
         let eigenvalue = modes[0].eigenvalue;
         let place = format!("{}{}", family.label(self.value), label(self.wavevector));
-        if eigenvalue.re.abs() > NOTABLE * base.slow_rate.max(eigenvalue.norm()) {
+        if eigenvalue.re.abs() > NOTABLE * base.rates.slow.max(eigenvalue.norm()) {
             return Err(Error::run(format!(
                 "the growth rate jumps across 0 at {place}, so the equation or its base state is \
                  singular there; start from another value"

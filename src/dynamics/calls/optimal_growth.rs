@@ -3,7 +3,7 @@
 use crate::backend::select::Options;
 use crate::case::Case;
 use crate::dynamics::linear::{Base, Linearised, Sweep, Wavenumbers, label};
-use crate::dynamics::system::{Context, NOTABLE};
+use crate::dynamics::system::{NOTABLE, prepare};
 use crate::error::{Error, Result};
 use crate::run::observer::Observer;
 use crate::storage::dataset::{Call, Dataset, Role};
@@ -27,7 +27,7 @@ pub fn optimal_growth(
             "`time` must be positive and finite, not {time}"
         )));
     }
-    let context = Context::new(Call::OptimalGrowth, case, options, observer)?;
+    let context = prepare(Call::OptimalGrowth, case, options, observer)?;
     let sweep = Sweep::new(wavenumbers, case)?;
     let wavevectors = sweep.wavevectors();
     context.require_memory(wavevectors.len())?;

@@ -8,7 +8,7 @@ use super::shooting::Shooting;
 use crate::backend::evaluator::Steps;
 use crate::backend::select::Options;
 use crate::case::Case;
-use crate::dynamics::system::{Context, NOTABLE, Symmetries, System, describe};
+use crate::dynamics::system::{NOTABLE, Symmetries, System, describe, prepare};
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::krylov::arnoldi::{Request, RitzPair, dominant};
@@ -29,6 +29,7 @@ const MOST_ITERATIONS: usize = 40;
 const SETTLING_PERIODS: usize = 30;
 /// A difference below this share of the state's size is none.
 const SAME: f64 = 1e-6;
+const SAMPLES_OF_FORCING: u32 = 1000;
 const MULTIPLIER_TOLERANCE: f64 = 1e-9;
 const MOST_TANGENT_RUNS: usize = 1000;
 
@@ -58,7 +59,7 @@ pub fn orbit(
             limits::ITERATED_MODES
         )));
     }
-    let context = Context::new(Call::Orbit, case, options, observer)?;
+    let context = prepare(Call::Orbit, case, options, observer)?;
     context.require_memory(INTERVALS + 1)?;
     let steps = (period / case.schedule().step / INTERVALS as f64).ceil() * INTERVALS as f64;
     if steps > limits::SHOOTING_STEPS {
@@ -122,17 +123,23 @@ fn check_guess(system: &mut System<'_>, guess: &[f64], period: f64) -> Result<()
         0.05 * norm(guess).max(1e-3),
         &system.smooth_random(0)?,
     );
-    for delay in [FRAC_1_PI * period, 2.0 * FRAC_1_PI * period] {
+    let mut size = 0f64;
+    let mut worst = 0f64;
+    // A forcing that switches on and off differs from its repeat only near its switches.
+    for sample in 0..SAMPLES_OF_FORCING {
+        let delay = (f64::from(sample) + FRAC_1_PI) / f64::from(SAMPLES_OF_FORCING) * period;
         let first = system.evaluator.right_hand_side_after(delay, &state)?;
         let second = system
             .evaluator
             .right_hand_side_after(delay + period, &state)?;
-        if norm(&moved(&first, -1.0, &second)) > SAME * norm(&first) {
-            return Err(Error::input(format!(
-                "the terms in `t` do not repeat after the period {period}; give their period to \
+        size = size.max(norm(&first));
+        worst = worst.max(norm(&moved(&first, -1.0, &second)));
+    }
+    if worst > SAME * size {
+        return Err(Error::input(format!(
+            "the terms in `t` do not repeat after the period {period}; give their period to \
                  all its digits, or a multiple of it"
-            )));
-        }
+        )));
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use crate::backend::select::Options;
 use crate::case::Case;
 use crate::dynamics::branch::SteadyState;
-use crate::dynamics::system::{Context, NOTABLE, Symmetries, System, describe, periodic_axis};
+use crate::dynamics::system::{NOTABLE, Symmetries, System, describe, periodic_axis, prepare};
 use crate::error::{Error, Result};
 use crate::run::observer::Observer;
 use crate::storage::dataset::{Call, Dataset, Role};
@@ -32,7 +32,7 @@ pub fn steady(
     options: &Options,
     observer: &dyn Observer,
 ) -> Result<Dataset> {
-    let context = Context::new(Call::Steady, case, options, observer)?;
+    let context = prepare(Call::Steady, case, options, observer)?;
     let axis = travelling
         .map(|name| periodic_axis(case, "travelling", name))
         .transpose()?;

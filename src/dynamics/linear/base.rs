@@ -4,7 +4,9 @@ use std::cell::OnceCell;
 
 use crate::basis::{MAX_AXES, State};
 use crate::case::Case;
-use crate::dynamics::system::{Context, NOTABLE, Symmetries, System, Variation, refined_case};
+use crate::dynamics::system::{
+    Context, NOTABLE, Rates, Symmetries, System, Variation, check_smoothness, refined_case,
+};
 use crate::error::{Error, Result};
 use crate::krylov::vectors::{dot, moved, norm};
 use crate::text::format::rough;
@@ -14,18 +16,18 @@ pub(crate) struct Base {
     pub state: State,
     /// For each axis, whether neither the state nor the equation varies along it.
     pub is_uniform: [bool; MAX_AXES],
-    /// A rate that is typical of the large scales of the box.
-    pub slow_rate: f64,
+    /// The time scales of the box.
+    pub rates: Rates,
     finer: OnceCell<Option<Box<Self>>>,
 }
 
 impl Base {
-    pub fn new(case: Case, state: State, slow_rate: f64) -> Self {
+    pub fn new(case: Case, state: State, rates: Rates) -> Self {
         Self {
             is_uniform: Variation::of(&state).uniform_axes(case.model()),
             case,
             state,
-            slow_rate,
+            rates,
             finer: OnceCell::new(),
         }
     }
@@ -33,7 +35,7 @@ impl Base {
     /// The state `u` of a `system`.
     pub fn of(system: &System<'_>, u: &[f64]) -> Self {
         let state = system.state_of(u);
-        Self::new(system.case.clone(), state, system.rates().slow)
+        Self::new(system.case.clone(), state, system.rates())
     }
 
     /// The initial fields of a `case`. It warns if they are not steady, and tells if they are.
@@ -51,7 +53,10 @@ impl Base {
                  there",
             ));
         }
-        let is_steady = system.imbalance(&u, &rate, 0.0)? <= NOTABLE / 10.0;
+        let slowest = system.rates().slowest;
+        let distance = norm(&system.evaluator.resolvent_times(slowest, &rate)?);
+        let is_steady = distance <= NOTABLE / 10.0 * system.size(&u);
+        check_smoothness(&mut system, &u)?;
         if !is_steady {
             context.warn(unsteadiness(&mut system, &u, &rate)?);
         }

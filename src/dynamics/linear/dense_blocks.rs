@@ -15,8 +15,8 @@ use crate::krylov::vectors::{moved, norm, normalised};
 
 /// A block with more unknowns than this takes longer as a matrix than by iteration.
 pub(super) const LARGEST_BLOCK: usize = 1000;
-/// Without damping the iteration is slower, and less sure.
-const LARGEST_BLOCK_WITHOUT_DAMPING: usize = 2100;
+/// The iteration is slower and less sure without damping, and on a line, which is often long.
+const LARGEST_HARD_BLOCK: usize = 2100;
 /// The matrices that are held at once have at most so many entries, or are one.
 const ENTRIES_AT_ONCE: usize = 1 << 22;
 /// A real or an imaginary part below this share of an eigenvalue is rounding.
@@ -148,8 +148,9 @@ impl Linearised<'_> {
 
     pub(super) fn is_dense(&self) -> bool {
         let size = self.largest_block();
-        size <= LARGEST_BLOCK
-            || (size <= LARGEST_BLOCK_WITHOUT_DAMPING && !self.system.rates().is_damped)
+        let is_line = self.base.case.grid().axes.len() == 1;
+        let is_hard = || is_line || !self.system.rates().is_damped;
+        size <= LARGEST_BLOCK || (size <= LARGEST_HARD_BLOCK && is_hard())
     }
 
     fn has_conjugate(&self, block: usize) -> bool {

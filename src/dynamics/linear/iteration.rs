@@ -38,6 +38,8 @@ const MOST_RUNS: usize = 3000;
 const MOST_RUNS_WITHOUT_DAMPING: usize = 240;
 /// A mode that changes by less than this share in a short run is among those nearest to 0.
 const SLOW: f64 = 0.1;
+/// If the runs do not converge, a block of up to this size is worth a dense matrix after all.
+const LARGEST_LAST_RESORT: usize = 3000;
 const MOST_INVERSES: usize = 600;
 /// The shift lies this share of the slow rate beside its target, which may be an eigenvalue.
 const SHIFT_OFFSET: f64 = 0.037;
@@ -57,7 +59,10 @@ impl Linearised<'_> {
         self.system.calibrate(&self.state)?;
         let wanted = self.dimension().min(count + SPARE_MODES);
         let vectors = match target {
-            Target::Leading => self.rough_leading(wanted)?,
+            Target::Leading => match self.rough_leading(wanted)? {
+                Some(vectors) => vectors,
+                None => return self.dense_modes(count, target),
+            },
             Target::Near(point) => self.rough_near(point, wanted)?,
         };
         let is_real =
@@ -114,42 +119,67 @@ impl Linearised<'_> {
         })
     }
 
-    /// A step at which a run of perturbations is stable, and right to a few per cent.
+    /// A step at which a run of perturbations is stable, and accurate on the large scales.
     pub(super) fn stable_step(&mut self) -> Result<f64> {
         const MOST_HALVINGS: usize = 60;
-        const AGREEMENT: f64 = 0.03;
-        let mut start = random(self.state.len(), 0);
-        orthogonalise(&mut start, &self.neutral);
-        let start = self.whole.vector_of(&start);
-        let mut steps = Steps::over(self.system.shift().recip(), STEPS_OF_A_RUN / 4);
-        steps.count = STEPS_OF_A_RUN;
+        /// The error of one step on the large scales, and that of a whole run of noise.
+        const STEP_ERROR: f64 = 1e-3;
+        const RUN_ERROR: f64 = 0.03;
+        /// N turns as fast as L turns the modes, so a step must follow that.
+        const RADIANS_A_STEP: f64 = 1.0;
+        let mut noise = random(self.state.len(), 0);
+        orthogonalise(&mut noise, &self.neutral);
+        let noise = self.whole.vector_of(&noise);
+        let smooth = self.whole.vector_of(&self.system.large_scale_random());
+        let of_slow_modes = 4.0 / (STEPS_OF_A_RUN as f64 * self.system.shift());
+        let mut size = of_slow_modes.min(RADIANS_A_STEP / self.system.rates().frequency);
         for _ in 0..MOST_HALVINGS {
-            let whole = self.run(&start, steps)?;
-            let halved = self.run(&start, steps.halved())?;
-            if norm(&moved(&whole, -Complex64::ONE, &halved)) <= AGREEMENT * norm(&halved) {
-                return Ok(steps.size);
+            let run = Steps::over(STEPS_OF_A_RUN as f64 * size, STEPS_OF_A_RUN);
+            if self.agree(
+                &smooth,
+                [Steps::over(size, 1), Steps::over(size, 8)],
+                STEP_ERROR,
+            )? && self.agree(&noise, [run, run.halved()], RUN_ERROR)?
+            {
+                return Ok(size);
             }
-            steps.size /= 2.0;
+            size /= 2.0;
         }
         Err(not_differentiable())
     }
 
-    fn rough_leading(&mut self, count: usize) -> Result<Vec<Vec<Complex64>>> {
+    /// Whether two runs from a `start` end within a relative `tolerance` of each other.
+    fn agree(
+        &mut self,
+        start: &[Complex64],
+        [coarse, fine]: [Steps; 2],
+        tolerance: f64,
+    ) -> Result<bool> {
+        let coarse = self.run(start, coarse)?;
+        let fine = self.run(start, fine)?;
+        Ok(norm(&moved(&coarse, -Complex64::ONE, &fine)) <= tolerance * norm(&fine))
+    }
+
+    /// Rough vectors of the leading modes. It is `None` if they are in doubt, and a dense matrix
+    /// can settle that.
+    fn rough_leading(&mut self, count: usize) -> Result<Option<Vec<Vec<Complex64>>>> {
         let step = self.stable_step()?;
         // A longer run would let the modes that are wanted decay into rounding.
         let longest = (step * self.system.shift()).recip().ceil() as usize;
         let steps = STEPS_OF_A_RUN.min(longest);
         let steps = Steps::over(step * steps as f64, steps);
         let is_damped = self.system.rates().is_damped;
+        let has_last_resort = self.largest_block() <= LARGEST_LAST_RESORT;
+        let most_products = match (is_damped, has_last_resort) {
+            (false, _) => MOST_RUNS_WITHOUT_DAMPING,
+            (true, true) => MOST_RUNS / 3,
+            (true, false) => MOST_RUNS,
+        };
         let request = Request {
             count,
             dimension: self.dimension(),
             tolerance: ROUGH,
-            most_products: if is_damped {
-                MOST_RUNS
-            } else {
-                MOST_RUNS_WITHOUT_DAMPING
-            },
+            most_products,
         };
         let mut pairs = self.arnoldi("short run", request, |own, vector| own.run(vector, steps))?;
         let converged = pairs.iter().take_while(|pair| pair.is_converged).count();
@@ -157,7 +187,7 @@ impl Linearised<'_> {
         let are_all_found =
             converged + SPARE_MODES >= count && (is_damped || pairs.iter().all(grows));
         if are_all_found {
-            return Ok(pairs.into_iter().map(|pair| pair.vector).collect());
+            return Ok(Some(pairs.into_iter().map(|pair| pair.vector).collect()));
         }
         // Without damping the stable modes are all alike to a run, so the slowest of them are taken.
         // Those include the defective neutral modes, which seem to grow while they converge.
@@ -166,6 +196,9 @@ impl Linearised<'_> {
             !pair.is_converged && !is_slow && pair.value.norm() > 1.0 + pair.residual
         };
         let is_in_doubt = is_damped || pairs.iter().any(may_grow);
+        if is_in_doubt && has_last_resort {
+            return Ok(None);
+        }
         if is_in_doubt {
             self.system.context.warn(
                 "the search for the leading eigenvalues did not converge, so some of these are only \
@@ -189,11 +222,11 @@ impl Linearised<'_> {
                 );
             }
         }
-        Ok(basis)
+        Ok(Some(basis))
     }
 
     fn rough_near(&mut self, point: Complex64, count: usize) -> Result<Vec<Vec<Complex64>>> {
-        let shift = point + SHIFT_OFFSET * self.base.slow_rate;
+        let shift = point + SHIFT_OFFSET * self.base.rates.shift();
         let request = Request {
             count,
             dimension: self.dimension(),

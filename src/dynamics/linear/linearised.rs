@@ -62,7 +62,7 @@ impl<'a> Linearised<'a> {
     pub fn new(context: &'a Context<'a>, base: &'a Base, wavevector: Wavevector) -> Result<Self> {
         let probe = Probe::new(base, wavevector)?;
         let (mut system, state) = probe.open(context, base)?;
-        system.least_shift = base.slow_rate;
+        system.least_shift = base.rates.shift();
         let key_of = |mode: Mode, splits: bool| -> Mode {
             std::array::from_fn(|axis| {
                 if probe.is_tripled(axis) {
@@ -119,7 +119,7 @@ impl<'a> Linearised<'a> {
     }
 
     /// The number of independent perturbations.
-    pub(super) fn dimension(&self) -> usize {
+    pub fn dimension(&self) -> usize {
         self.whole.len() - self.neutral.len()
     }
 
@@ -130,7 +130,7 @@ impl<'a> Linearised<'a> {
         } else {
             NEUTRAL_WITHOUT_DAMPING
         };
-        share * self.base.slow_rate
+        share * self.base.rates.slowest
     }
 
     pub(super) fn order(&self, target: Target) -> Order {
@@ -142,7 +142,7 @@ impl<'a> Linearised<'a> {
             near_zero: if is_damped {
                 0.0
             } else {
-                NEARLY_NEUTRAL * self.base.slow_rate
+                NEARLY_NEUTRAL * self.base.rates.slowest
             },
         }
     }
@@ -191,7 +191,7 @@ impl<'a> Linearised<'a> {
     /// Gives an oscillating `mode` back what lies along the neutral modes that were left out.
     pub fn complete(&mut self, mode: &mut Eigenmode) -> Result<()> {
         if self.neutral.is_empty()
-            || mode.eigenvalue.norm() < NEUTRAL_WITHOUT_DAMPING * self.base.slow_rate
+            || mode.eigenvalue.norm() < NEUTRAL_WITHOUT_DAMPING * self.base.rates.slowest
         {
             return Ok(());
         }

@@ -38,7 +38,7 @@ impl Linearised<'_> {
     /// Gives the eigenvalue 0 to those of the `modes` that are the symmetries' own. With a conserved
     /// mean or energy those eigenvalues are defective, and rounding splits them by its square root.
     pub fn mark_neutral(&mut self, modes: &mut [Eigenmode], target: Target) -> Result<()> {
-        let bound = NEARLY_NEUTRAL * self.base.slow_rate;
+        let bound = NEARLY_NEUTRAL * self.base.rates.slow;
         let is_small = |mode: &Eigenmode| mode.eigenvalue.norm() < bound;
         if !self.whole.is_real() || !modes.iter().any(is_small) {
             return Ok(());
@@ -125,7 +125,7 @@ impl Linearised<'_> {
     /// Why some of the `modes`, with these `drifts`, may be wrong.
     pub fn doubt(&self, modes: &[Eigenmode], drifts: &[f64], target: Target) -> Option<String> {
         let first = modes.iter().take(MODES_OF_SCALE);
-        let typical = largest(first.map(|mode| mode.eigenvalue.norm())).max(self.base.slow_rate);
+        let typical = largest(first.map(|mode| mode.eigenvalue.norm())).max(self.base.rates.slow);
         let is_notable = |error: f64, mode: &Eigenmode| {
             error > NOTABLE * mode.eigenvalue.norm().max(LEAST_SCALE * typical)
         };
@@ -165,15 +165,23 @@ impl Linearised<'_> {
         })
     }
 
-    /// A uniform axis of the box along which the `mode` is the last that is kept. A finer grid
-    /// would not move such a mode, but add others.
+    /// A periodic axis along which much of the `mode` is in the last wave that is kept. A finer grid
+    /// may leave such a mode where it is, and add others.
     fn axis_of_shortest_wave(&self, mode: &Eigenmode) -> Option<usize> {
-        let key = mode.key?;
-        let kept = self.base.case.model().discretisation.kept_modes();
+        /// The share of the mean square that is much.
+        const MUCH: f64 = 0.1;
+        let kept = self.system.model().discretisation.kept_modes();
+        let field = self.larger_part(&mode.vector);
+        let share_at_edge = |axis: usize| {
+            let amplitudes = self.system.evaluator.unknowns.amplitudes();
+            let at_edge = amplitudes
+                .filter(|(mode, _)| mode[axis].unsigned_abs() as usize == kept.highest[axis]);
+            let squares = at_edge.map(|(_, unknowns)| norm(&field[unknowns]).powi(2));
+            squares.sum::<f64>() / norm(&field).powi(2)
+        };
         let mut axes = kept.grid.periodic_axes().into_iter();
         axes.find(|&axis| {
-            let is_last = key[axis].unsigned_abs() as usize == kept.highest[axis];
-            self.wavevector[axis].is_none() && is_last && kept.highest[axis] > 1
+            self.wavevector[axis].is_none() && kept.highest[axis] > 1 && share_at_edge(axis) > MUCH
         })
     }
 }

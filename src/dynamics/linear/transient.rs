@@ -28,7 +28,7 @@ pub(crate) struct Optimum {
 }
 
 fn overflow() -> Error {
-    Error::run("the gain is too large for f64, as the base state is unstable; use a shorter time")
+    Error::run("the gain in this time is too large for f64; use a shorter time")
 }
 
 impl Linearised<'_> {

@@ -2,6 +2,7 @@
 
 use std::cell::{OnceCell, RefCell};
 
+use super::rates::JacobianRates;
 use super::results::with_grid;
 use crate::backend::select::{Backend, Choice, Options};
 use crate::case::Case;
@@ -22,6 +23,7 @@ const TRIAL_STEP: f64 = 1e-6;
 pub(crate) struct Context<'a> {
     /// The case without what belongs to a run alone.
     pub case: Case,
+    pub(super) jacobian_rates: JacobianRates,
     given: &'a Case,
     call: Call,
     options: &'a Options,
@@ -78,7 +80,7 @@ fn obstacle(call: Call, case: &Case) -> Option<&'static str> {
 }
 
 impl<'a> Context<'a> {
-    pub fn new(
+    pub(super) fn new(
         call: Call,
         given: &'a Case,
         options: &'a Options,
@@ -95,6 +97,7 @@ impl<'a> Context<'a> {
         };
         let context = Self {
             case: given.without_run(step)?,
+            jacobian_rates: JacobianRates::default(),
             given,
             call,
             options,

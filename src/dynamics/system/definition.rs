@@ -5,63 +5,13 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::context::{Context, unless_refused};
+use super::rates::Rates;
 use crate::backend::evaluator::Evaluator;
 use crate::basis::State;
 use crate::case::Case;
 use crate::error::{Error, Result};
-use crate::krylov::vectors::{moved, norm, normalised, random};
+use crate::krylov::vectors::{moved, norm, normalised, random, unit};
 use crate::model::Model;
-use crate::simulation::stability::growth::eigenvalues;
-
-/// The slow rate of L is that of its slowest mode but so many. The very slowest may be slow by
-/// chance, as it is near an onset.
-const SLOWER_MODES: usize = 3;
-/// Two rates that differ by less than this share are one.
-const SAME_RATE: f64 = 1e-6;
-
-/// What the eigenvalues of L tell of a system's time scales.
-#[derive(Clone, Copy)]
-pub(crate) struct Rates {
-    /// A rate that is typical of the large scales, and safely above any growth.
-    pub slow: f64,
-    /// Whether L damps any mode. If not, the system may well conserve energy.
-    pub is_damped: bool,
-}
-
-impl Rates {
-    fn of(model: &Model) -> Self {
-        let layout = model.discretisation.exact_layout();
-        let mut slowest: Vec<f64> = Vec::new();
-        let mut growth = 0f64;
-        let mut is_damped = false;
-        for (_, group) in model.groups() {
-            for entries in model.linear_blocks(group, &layout) {
-                for mode in 0..entries[0].len() {
-                    let block = entries.iter().map(|entry| entry[mode]);
-                    for value in eigenvalues(group.size(), block) {
-                        growth = growth.max(value.re);
-                        is_damped |= value.re < -SAME_RATE * value.im.abs();
-                        note_rate(&mut slowest, value.norm());
-                    }
-                }
-            }
-        }
-        Self {
-            slow: slowest.last().unwrap_or(&1.0) + 2.0 * growth,
-            is_damped,
-        }
-    }
-}
-
-/// Puts a `rate` among the `slowest` few, if it belongs there and is new.
-fn note_rate(slowest: &mut Vec<f64>, rate: f64) {
-    let is_known = |known: &f64| (known - rate).abs() <= SAME_RATE * rate;
-    let place = slowest.partition_point(|&known| known < rate);
-    if rate > 0.0 && place <= SLOWER_MODES && !slowest.iter().any(is_known) {
-        slowest.insert(place, rate);
-        slowest.truncate(SLOWER_MODES + 1);
-    }
-}
 
 pub(crate) struct System<'a> {
     pub context: &'a Context<'a>,
@@ -164,11 +114,13 @@ impl<'a> System<'a> {
     }
 
     pub fn rates(&self) -> Rates {
-        *self.rates.get_or_init(|| Rates::of(self.model()))
+        *self
+            .rates
+            .get_or_init(|| Rates::of(self.model(), self.context.jacobian_rates))
     }
 
     pub fn shift(&self) -> f64 {
-        self.rates().slow.max(self.least_shift)
+        self.rates().shift().max(self.least_shift)
     }
 
     /// (shift − L)⁻¹v, which is close to −J⁻¹v on all but the large scales.
@@ -201,6 +153,35 @@ impl<'a> System<'a> {
     /// A vector of unit length, most of which is in the large scales.
     pub fn smooth_random(&mut self, seed: u64) -> Result<Vec<f64>> {
         Ok(normalised(self.precondition(&random(self.len(), seed))?))
+    }
+
+    /// A vector of unit length that has only the largest scales, of every field alike.
+    pub fn large_scale_random(&self) -> Vec<f64> {
+        let is_large = self.evaluator.unknowns.large_scales();
+        let entries = random(self.len(), 0).into_iter().zip(is_large);
+        // No entry is left near 0, as there may be only a few.
+        let entry =
+            |(value, is_large): (f64, bool)| f64::from(is_large) * (value + 0.5f64.copysign(value));
+        normalised(entries.map(entry).collect())
+    }
+
+    /// The change that adds these `values` to the parts everywhere, as nearly as the walls allow.
+    pub fn uniform(&self, values: &[f64]) -> Vec<f64> {
+        let model = self.model();
+        let vector_of = |factor: f64| {
+            let part = |value: &f64| vec![factor * value; model.grid().points()];
+            let parts: Vec<Vec<f64>> = values.iter().map(part).collect();
+            self.vector_of(model.discretisation.analyse(&parts))
+        };
+        moved(&vector_of(1.0), -1.0, &vector_of(0.0))
+    }
+
+    /// Those changes for each part alone.
+    pub fn uniform_parts(&self) -> Vec<Vec<f64>> {
+        let parts = self.model().equation.fields.parts();
+        (0..parts)
+            .map(|part| self.uniform(&unit(parts, part)))
+            .collect()
     }
 
     /// The rms of the fields, with what the walls give them.

@@ -8,7 +8,7 @@ use num_complex::Complex64;
 use super::definition::System;
 use crate::basis::AXIS_NAMES;
 use crate::error::Result;
-use crate::krylov::vectors::{add, dot, extend, moved, norm, orthogonalise, scaled};
+use crate::krylov::vectors::{add, dot, extend, moved, norm, orthogonalise, scaled, unit};
 use crate::text::format::number;
 
 /// A defect below this share of the terms is rounding, so the symmetry is exact.
@@ -35,7 +35,7 @@ impl Generator {
         match self {
             Self::Translation(axis) => derivative(system, *axis, u),
             Self::Phase(rates) => turned(system, rates, u),
-            Self::Uniform(values) => uniform(system, values),
+            Self::Uniform(values) => system.uniform(values),
         }
     }
 
@@ -56,8 +56,8 @@ impl Generator {
                 )
             }
             Self::Phase(_) => format!(
-                "turns its phase at the frequency {shown}. Add a term such as `{shown}*i*u`, to \
-                 turn with it"
+                "turns its phase at the frequency {shown}. Add a term such as `{shown}*i*u` for \
+                 each complex field u, to turn with it"
             ),
             Self::Uniform(_) => format!(
                 "has a mean that changes at the rate {}, and no term to stop that. Take the mean \
@@ -95,16 +95,6 @@ fn turned(system: &System<'_>, rates: &[f64], u: &[f64]) -> Vec<f64> {
     unknowns.pack(&turned)
 }
 
-fn uniform(system: &System<'_>, values: &[f64]) -> Vec<f64> {
-    let model = system.model();
-    let vector_of = |factor: f64| {
-        let part = |value: &f64| vec![factor * value; model.grid().points()];
-        let parts: Vec<Vec<f64>> = values.iter().map(part).collect();
-        system.vector_of(model.discretisation.analyse(&parts))
-    };
-    moved(&vector_of(1.0), -1.0, &vector_of(0.0))
-}
-
 /// A generator, with the direction that it gives at some state.
 pub(crate) struct Direction {
     pub generator: Generator,
@@ -131,6 +121,12 @@ impl Symmetries {
         generators.extend(phases(system, &generic)?.into_iter().map(Generator::Phase));
         generators.extend(means(system, &generic)?.into_iter().map(Generator::Uniform));
         Ok(Self(generators))
+    }
+
+    /// The uniform changes whose means the equation conserves or ignores.
+    pub fn means(&self, system: &System<'_>) -> Vec<Vec<f64>> {
+        let uniform = self.0.iter().filter(|generator| !generator.is_linear());
+        uniform.map(|generator| generator.at(system, &[])).collect()
     }
 
     pub fn has_translation(&self, axis: usize) -> bool {
@@ -175,10 +171,6 @@ impl Symmetries {
     }
 }
 
-fn unit(len: usize, index: usize) -> Vec<f64> {
-    (0..len).map(|other| f64::from(other == index)).collect()
-}
-
 /// The rates at which the complex fields can be turned together. F then turns as they do.
 fn phases(system: &mut System<'_>, u: &[f64]) -> Result<Vec<Vec<f64>>> {
     let fields = system.model().equation.fields.clone();
@@ -195,11 +187,11 @@ fn phases(system: &mut System<'_>, u: &[f64]) -> Result<Vec<Vec<f64>>> {
     Ok(null_combinations(defects, norm(&rate)))
 }
 
-/// The uniform fields that J takes to 0, and those that are at right angles to all that J gives.
+/// The uniform fields whose means are conserved, and those that can be added without any effect.
 fn means(system: &mut System<'_>, u: &[f64]) -> Result<Vec<Vec<f64>>> {
     let parts = system.model().equation.fields.parts();
     let units: Vec<Vec<f64>> = (0..parts).map(|part| unit(parts, part)).collect();
-    let fields: Vec<Vec<f64>> = units.iter().map(|values| uniform(system, values)).collect();
+    let fields: Vec<Vec<f64>> = system.uniform_parts();
     let mut images = Vec::new();
     for field in &fields {
         images.push(system.jacobian_times(u, field)?);
@@ -216,7 +208,15 @@ fn means(system: &mut System<'_>, u: &[f64]) -> Result<Vec<Vec<f64>>> {
         }
     }
     let null_of = |defects| null_combinations(units.iter().cloned().zip(defects).collect(), scale);
-    Ok([null_of(changes_of_means), null_of(images)].concat())
+    let conserved = null_of(changes_of_means);
+    // A shift that changes a conserved mean belongs to the same eigenvalue, and is not another.
+    for values in &conserved {
+        let mean = system.uniform(values);
+        for (image, field) in images.iter_mut().zip(&fields) {
+            image.push(scale * dot(&mean, field));
+        }
+    }
+    Ok([conserved, null_of(images)].concat())
 }
 
 /// Each of the `candidates` is a recipe with a defect that is linear in it. This gives the sums of

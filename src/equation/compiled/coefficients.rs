@@ -44,6 +44,15 @@ impl Equation {
         nodes.into_iter().any(varies)
     }
 
+    /// Whether N has a step, a sign or a comparison of the fields.
+    pub fn may_jump_with_fields(&self) -> bool {
+        let jumps = |id: NodeId| self.graph.node(id).may_jump() && self.graph.traits(id).on_fields;
+        self.graph
+            .reachable(self.roots(), |_| false)
+            .into_iter()
+            .any(jumps)
+    }
+
     /// Whether a symbol is known only at the wavenumbers of the box.
     pub fn has_tabulated_symbol(&self) -> bool {
         let mut origins = self.multipliers.iter().map(|formula| &formula.origin);

@@ -23,14 +23,22 @@ impl Scope {
         self.evolutions.are_steady
     }
 
+    /// Gives the other sign to the equations of the `fields` of these numbers.
+    pub fn reverse_equations(&mut self, fields: &[usize]) {
+        self.evolutions.reversed = fields.to_vec();
+    }
+
     pub(super) fn steady_sides(&mut self) -> Result<Vec<Value>> {
         let equations = self.evolutions.equations().to_vec();
         let pairing = self.pair_with_fields(&equations)?;
         let mut sides = Vec::new();
-        for (Evolution { field, .. }, number) in equations.iter().zip(pairing) {
-            let (text, expression) = &*equations[number].source;
+        for (index, Evolution { field, .. }) in equations.iter().enumerate() {
+            let (text, expression) = &*equations[pairing[index]].source;
             let residual = self.fit(text, expression, field)?.parts(field);
-            let sign = self.damping_sign(&residual[0].whole(), field.parts.start);
+            let mut sign = self.damping_sign(&residual[0].whole(), field.parts.start);
+            if self.evolutions.reversed.contains(&index) {
+                sign = -sign;
+            }
             let inverse = Inverse::Constant { re: sign, im: 0.0 };
             self.evolutions.record_solution(inverse, None);
             sides.extend(residual.iter().map(|part| part.scaled(sign)));
@@ -60,19 +68,9 @@ impl Scope {
         Ok(pairing.into_iter().flatten().collect())
     }
 
-    /// The sign that makes a `residual` damp the short waves of a `part`. Where it has no second
-    /// derivative of that, the divergence of a flux is taken for a diffusion.
+    /// The sign that makes the constant coefficients of a `residual` damp the short waves of a `part`.
     fn damping_sign(&self, residual: &Linear, part: usize) -> f64 {
         let symbol = residual.symbol_of(Atom::Field(part));
-        let flux = residual.iter().find(|&(atom, symbol)| {
-            let is_nonlinear = matches!(atom, Atom::Node(_));
-            is_nonlinear && self.graph.atom_traits(atom).on_fields && symbol.order() == 1
-        });
-        if let Some((_, divergence)) = flux
-            && symbol.order() < 2
-        {
-            return divergence.leading().signum();
-        }
         let mut wavevector = [0.0; MAX_AXES];
         wavevector[..self.graph.dimensions()].fill(SHORT_WAVE);
         let growth: f64 = symbol.terms_at(wavevector).map(|term| term.re).sum();

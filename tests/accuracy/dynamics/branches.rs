@@ -293,3 +293,73 @@ fn a_branch_that_fails_or_is_cancelled_keeps_what_it_had() {
         }
     }
 }
+
+#[test]
+fn reactions_keep_their_hopf_point_in_a_box_that_diffusion_crosses_at_once() {
+    let case = typed(
+        "dt(u) = lap(u) + 2 - (b + 1)*u + u^2*v\ndt(v) = lap(v) + b*u - u^2*v",
+        "domain.size = 16; domain.length = 1e-3; parameters.b = 4; initial.u = 2; initial.v = b/2",
+    );
+    let branch = quiet(follow(&case, "b", 3.0..=6.0, None));
+    assert_abs_diff_eq!(at_each(&branch, "hopf", "b")[..], [5.0], epsilon = 1e-8);
+    let off = eigenmodes(
+        case.initial("v", "0.6*b"),
+        1,
+        &duhamel::Wavenumbers::default(),
+    );
+    assert_warns(&off.unwrap(), "not steady");
+}
+
+#[test]
+fn a_conserved_sum_is_one_neutral_mode() {
+    let exchange = typed(
+        "dt(u) = lap(u) - a*u + 2*v\ndt(v) = lap(v) + a*u - 2*v",
+        "domain.size = 8; parameters.a = 1; initial.u = 0",
+    );
+    let state = quiet(steady(exchange.clone().initial("v", "3")));
+    assert_abs_diff_eq!(reals(&state, "u")[0], 2.0, epsilon = 1e-13);
+    let branch = quiet(follow(&exchange.initial("v", "0"), "a", -2.8..=1.5, None));
+    assert_abs_diff_eq!(at_each(&branch, "branch", "a")[..], [-2.0], epsilon = 1e-10);
+}
+
+#[test]
+fn a_conserved_mean_is_followed_only_if_the_equation_has_it() {
+    let keys = "domain.size = 32; parameters.m = 0.9";
+    let as_initial = typed("dt(c) = lap(c^3 - c - 0.3*lap(c))", keys).initial("c", "m");
+    let error = follow(&as_initial, "m", 0.3..=1.0, None).unwrap_err();
+    assert!(error.to_string().contains("`m + u`"), "{error}");
+    let in_equation = typed("c = m + u\ndt(u) = lap(c^3 - c - 0.3*lap(c))", keys).initial("u", "0");
+    let branch = quiet(follow(&in_equation, "m", 0.3..=1.0, None));
+    assert_abs_diff_eq!(
+        at_each(&branch, "branch", "m")[..],
+        [(0.7f64 / 3.0).sqrt()],
+        epsilon = 1e-10
+    );
+}
+
+#[test]
+fn neither_the_unit_of_a_field_nor_the_sign_of_an_equation_matters() {
+    for capacity in [1e-9, 1e9] {
+        let case = between_walls(
+            "dt(u) = lap(u) + r*u*(1 - u/K)",
+            "boundary.x = u=0; parameters.r = 5; initial.u = 0",
+        );
+        let case = case.parameter("K", capacity);
+        let trivial = quiet(follow(&case, "r", 5.0..=15.0, None));
+        let other = quiet(follow(
+            &case,
+            "r",
+            5.0..=15.0,
+            Some(&first_branch_point(&trivial)),
+        ));
+        assert_eq!(ends(reals(&other, "r")).iter().sum::<f64>(), 20.0);
+    }
+    for system in [
+        "(2 + x)*lap(u) = -(2 + x)*l*exp(u)",
+        "-(2 + x)*lap(u) = (2 + x)*l*exp(u)",
+    ] {
+        let bratu = between_walls(system, "boundary.x = u=0; parameters.l = 3; initial.u = 0");
+        let branch = quiet(follow(&bratu, "l", 3.0..=4.0, None));
+        assert_eq!(ends(reals(&branch, "unstable")), [0.0, 1.0]);
+    }
+}

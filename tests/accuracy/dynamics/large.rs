@@ -96,3 +96,32 @@ fn an_onset_in_a_square_is_found_by_iteration() {
     let found = quiet(onset(square, "r", &Wavenumbers::default(), None));
     assert_abs_diff_eq!(number(&found, "r"), 2.0, epsilon = 1e-10);
 }
+
+#[test]
+fn a_fast_oscillation_that_grows_is_not_missed() {
+    // The well of Pöschl and Teller has its lowest level at (√7 − 1)²/4.
+    let case = typed(
+        "dt(u) = lap(u) - 0.02*u\ndt(a) = lap(a) + (30*i - 0.5 + 1.5/cosh(x - 25)^2)*a",
+        "domain.size = 1200; domain.length = 50; equation.complex = a; initial.a = 0; initial.u = 0",
+    );
+    let rate = (7f64.sqrt() - 1.0).powi(2) / 4.0 - 0.5;
+    let modes = quiet(eigenmodes(case.clone(), 3, &Wavenumbers::default()));
+    let exact = [
+        Complex64::new(rate, 30.0),
+        Complex64::new(rate, -30.0),
+        (-0.02).into(),
+    ];
+    assert_close(&complexes(&modes, "eigenvalue"), &exact, 1e-10);
+    let found = duhamel::optimal_growth(
+        &case.build().unwrap(),
+        1.0,
+        &Wavenumbers::default(),
+        &Options::default(),
+        &(),
+    );
+    assert_relative_eq!(
+        number(&quiet(found), "gain"),
+        (2.0 * rate).exp(),
+        max_relative = 1e-6
+    );
+}

@@ -278,3 +278,52 @@ fn the_users_names_win() {
     assert_eq!(modes.axes("mode").unwrap(), ["mode_", "x"]);
     assert_eq!(modes.axes("residual_").unwrap(), ["mode_"]);
 }
+
+#[test]
+fn double_diffusion_begins_to_oscillate_though_its_slowest_mode_leads_the_other_way() {
+    let layer = typed(
+        "dt(u) = 7*lap(u) - advect(u, u) + [0, 7*(Ra*T - 1e4*S)]\ndt(T) = lap(T) - advect(u, T)\ndt(S) = 0.01*lap(S) - advect(u, S)",
+        "domain.size = [8, 24]; domain.length = [2, 1]; domain.boundary = ['periodic', 'walls']; equation.solenoidal = u; \
+         boundary.bottom = ['free_slip(u)', 'T = 1', 'S = 1']; boundary.top = ['free_slip(u)', 'T = 0', 'S = 0']; \
+         parameters.Ra = 1000; initial = { u = '0', T = '1 - y', S = '1 - y' }",
+    );
+    let found = quiet(onset(layer, "Ra", &along_x(PI / SQRT_2), None));
+    let exact = 7.01 / 8.0 * 1e4 + 1.01 * 7.01 / 7.0 * 27.0 * PI.powi(4) / 4.0;
+    assert_abs_diff_eq!(number(&found, "Ra"), exact, epsilon = 1e-6);
+}
+
+#[test]
+fn the_unit_of_time_does_not_matter() {
+    for rate in [1e-9, 1.0, 1e9] {
+        let case = typed(
+            "dt(u) = D*div((1 + u^2)*grad(u)) + D*r*sin(u)",
+            "domain.size = 32; parameters.r = 0.5; initial.u = 0",
+        );
+        let case = case.parameter("D", rate);
+        let modes = quiet(eigenmodes(case.clone(), 2, &Wavenumbers::default()));
+        assert_close(
+            &complexes(&modes, "eigenvalue"),
+            &[rate / 2.0, -rate / 2.0],
+            1e-13 * rate,
+        );
+        let found = quiet(onset(case.clone(), "r", &Wavenumbers::default(), None));
+        assert_abs_diff_eq!(number(&found, "r"), 0.0, epsilon = 1e-10);
+        let state = quiet(steady(case.initial("u", "3")));
+        assert_abs_diff_eq!(reals(&state, "u")[0], PI, epsilon = 1e-11);
+    }
+}
+
+#[test]
+fn a_kink_or_a_jump_at_the_base_state_is_told_and_one_elsewhere_is_not() {
+    let modes = |term: &str, base: &str| {
+        let case = typed(&format!("dt(u) = lap(u) - u + {term}"), "domain.size = 64");
+        eigenmodes(case.initial("u", base), 1, &Wavenumbers::default()).unwrap()
+    };
+    for term in ["2*abs(u)", "2*max(u, 0)", "sign(u)", "-sqrt(u)"] {
+        assert_warns(&modes(term, "0"), "a kink or a jump");
+    }
+    assert_warns(&modes("heaviside(u - 0.3)", "cos(x)"), "a kink or a jump");
+    for term in ["u*abs(u)", "sign(u)*u^2", "1e9*u^2", "exp(u) - 1"] {
+        assert_eq!(modes(term, "0").warnings(), [""; 0], "{term}");
+    }
+}

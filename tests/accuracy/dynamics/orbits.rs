@@ -72,7 +72,13 @@ fn a_forced_system_has_the_period_of_its_forcing() {
         &[(-TAU).exp(), (-4.0 * TAU).exp()],
         1e-14,
     );
-    let error = orbit(heated.step(0.02), 6.28, 2).unwrap_err();
+    let error = orbit(heated.step(0.02), 6.27, 2).unwrap_err();
+    assert!(error.to_string().contains("do not repeat"), "{error}");
+    let switched = typed(
+        "dt(u) = lap(u) - u + sign(sin(t))",
+        "domain.size = 8; initial.u = 0",
+    );
+    let error = orbit(switched.step(0.01), 6.25, 1).unwrap_err();
     assert!(error.to_string().contains("do not repeat"), "{error}");
 
     // At a = b₁ Mathieu's equation has a solution that changes its sign over a period.

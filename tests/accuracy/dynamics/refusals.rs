@@ -58,6 +58,10 @@ fn bad_arguments_are_named() {
     let case = heat(HEAT).build().unwrap();
     assert_refused(eigenmodes(heat(HEAT), 0, &none), "`count`");
     assert_refused(
+        eigenmodes(heat(HEAT).size(&[1024, 1024]), usize::MAX, &none),
+        "of memory",
+    );
+    assert_refused(
         eigenmodes(heat(HEAT), 1, &none.clone().at("y", 1.0)),
         "periodic axis",
     );

@@ -61,6 +61,8 @@ struct Solved {
 pub(crate) struct Evolutions {
     /// Whether the equations have no time derivative, and so make a boundary-value problem.
     pub are_steady: bool,
+    /// The fields of such a problem whose equations get the other sign than L suggests.
+    pub reversed: Vec<usize>,
     equations: Vec<Evolution>,
     /// The solution of each equation that has been solved, in the order of the equations.
     solved: Vec<Solved>,
