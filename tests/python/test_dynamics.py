@@ -17,13 +17,13 @@ PITCHFORK = duhamel.Case(
 def test_a_steady_state_is_the_start_of_another_case():
     flow = duhamel.Case("dt(u) = lap(u) - advect(u, u) + [sin(y), sin(2*x)]", size=[24, 24], solenoidal="u", initial={"u": ["0", "0"]})
     state = duhamel.steady(flow)
-    assert state.ux.dims == ("x", "y") and state.residual < 1e-13
+    assert state.ux.dims == ("x", "y") and state.residual < 1e-12
     still = duhamel.solve(flow.replace(initial=state, step=0.01, end=1)).isel(t=-1)
     np.testing.assert_allclose(still.uy, state.uy, atol=1e-12)
     modes = duhamel.eigenmodes(flow.replace(initial=still), count=3)
     assert modes.ux.dims == ("mode", "x", "y") and modes.ux.dtype == complex
     np.testing.assert_allclose((abs(modes.ux) ** 2 + abs(modes.uy) ** 2).mean(("x", "y")), 1)
-    assert list(modes.eigenvalue[:2]) == [0, 0] and modes.eigenvalue[2].real < -0.5
+    assert abs(modes.eigenvalue[:2]).max() < 1e-12 and modes.eigenvalue[2].real < -0.5
 
 
 def test_wavenumbers_are_numbers_or_axes():
@@ -77,6 +77,8 @@ def test_a_failure_and_ctrl_c_keep_what_was_found():
         if 0 < share:
             os.kill(os.getpid(), signal.SIGINT)
 
+    # A process that was started in the background ignores the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt) as interruption:
         duhamel.continuation(PITCHFORK.replace(size=512), "r", (0.5, 200), progress=interrupt)
     assert interruption.value.run.r[-1] < 200

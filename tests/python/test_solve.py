@@ -88,11 +88,14 @@ def test_walls_and_the_error_against_an_exact_solution():
 def test_open_reads_every_dataset_of_every_released_format(path):
     with duhamel.open(path) as run, h5py.File(path) as file:
         held = []
-        file.visititems(lambda _, node: held.append(node[()]) if isinstance(node, h5py.Dataset) else None)
+        file.visititems(lambda _, node: held.append(node) if isinstance(node, h5py.Dataset) else None)
         found = [variable.values for variable in run.variables.values()]
         assert len(held) > 3
-        for values in held:
-            assert any(array.dtype == values.dtype and np.array_equal(array, values, equal_nan=True) for array in found)
+        for node in held:
+            if h5py.check_string_dtype(node.dtype):
+                assert any(array.tolist() == node.asstr()[()].tolist() for array in found)
+            else:
+                assert any(array.dtype == node.dtype and np.array_equal(array, node[()], equal_nan=True) for array in found)
 
 
 def test_a_file_is_read_lazily_at_any_indices(flow, tmp_path):
