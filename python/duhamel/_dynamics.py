@@ -74,6 +74,7 @@ def _point(start: Any, case: Case, parameter: str) -> _native.Dataset:
     varied = start.attrs.get("parameter", parameter)
     own = (varied, float(start[varied])) if varied in start else None
     names = [name + ending for name in (*case.fields, varied) for ending in ("", "_tangent") if name + ending != varied]
+    names.extend(start.dims)
     arrays = [(name, _arrays.plain(start[name].transpose(*sorted(start[name].dims)), "start")) for name in names if name in start]
     kinds = [str(variable.values) for name, variable in start.items() if name.rstrip("_") == "kind" and variable.dtype.kind in "UO"]
     return _native.Dataset.of_point(kinds[0] if kinds else "", own, arrays)

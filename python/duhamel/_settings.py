@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import numbers
 import os
-import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -14,7 +13,7 @@ import numpy as np
 
 from . import _arrays, _native
 from ._arrays import AXES, Array
-from ._errors import InputError, refusal, warn
+from ._errors import InputError, refusal
 
 # A dotted key with its TOML or its array. None takes the key out.
 Setting = tuple[str, str | Array | None]
@@ -194,27 +193,11 @@ def _fields_of(state: Any, base: _native.Case | None) -> dict[str, object]:
     return entries | {name: {"file": state[name].transpose(*axes).values, "interpolate": True} for name in names}
 
 
-def _check_box(state: Any, case: _native.Case) -> None:
-    """Makes sure that the result of a search, which is moved to the grid of a `case`, has its box and kind of points."""
-
-    def is_even(points: Array) -> bool:
-        return bool(np.allclose(np.diff(points), points[1] - points[0]))
-
-    def ends(points: Array, has_walls: bool) -> list[float]:
-        return [points[0], points[-1] if has_walls else 2 * points[-1] - points[-2]]
-
-    # A branch has the coordinates of its start, even if its parameter changes the box.
-    box_moves = state.attrs.get("parameter") in re.findall(r"\w+", str(list(tables(case)["domain"].values())))
-    for axis, points in coordinates(case).items():
-        if axis not in state.coords or state[axis].size < 2:
-            continue
-        given = state[axis].values
-        if is_even(given) != is_even(points):
-            raise refusal("initial", f"this has another kind of points along {axis}; interpolate its fields to `case.coords`")
-        (start, end), own = (ends(values, not is_even(points)) for values in (given, points))
-        if not box_moves and not np.allclose([start, end], own, rtol=0, atol=1e-6 * (end - start)):
-            boxes = f"from {start:.6g} to {end:.6g}, and the case's from {own[0]:.6g} to {own[1]:.6g}"
-            warn([f"initial: its box runs along {axis} {boxes}. It is stretched to fit; check `length` and `origin`"])
+def _found_on(state: Any) -> tuple[list[list[float]], str | None] | None:
+    """Returns the points along each axis and the parameter of any branch, if a search has found the `state`."""
+    if "call" not in state.attrs:
+        return None
+    return [state[axis].values.tolist() for axis in AXES if axis in state.dims], state.attrs.get("parameter")
 
 
 def _advice(keyword: str) -> str:
@@ -250,6 +233,7 @@ class _Changes:
 
     def __init__(self, base: _native.Case | None) -> None:
         self.base = base
+        self.found_on: tuple[list[list[float]], str | None] | None = None
         self.settings: list[Setting] = []
         # Each array as it was given, by the position among the settings where a placeholder stands for it.
         self.arrays: dict[int, object] = {}
@@ -259,6 +243,7 @@ class _Changes:
             raise InputError(f"unknown keyword `{keyword}`; {_advice(keyword)}", keyword)
         key = KEYS[keyword]
         if key == "initial" and hasattr(given, "data_vars"):
+            self.found_on = _found_on(given)
             given = _fields_of(given, self.base)
         if key in _PLACEHOLDERS and isinstance(given, Mapping):
             self.settings.append((key, "{}"))
@@ -308,7 +293,7 @@ class _Changes:
         for position, array in self.arrays.items():
             key = self._key_at(position)
             self.settings[position] = (key, _arrays.plain(array, key))
-        return _native.Case.build(self.base, self.settings)
+        return _native.Case.build(self.base, self.settings, self.found_on)
 
 
 def build(base: _native.Case | None, keywords: Mapping[str, object]) -> _native.Case:
@@ -316,8 +301,4 @@ def build(base: _native.Case | None, keywords: Mapping[str, object]) -> _native.
     changes = _Changes(base)
     for keyword, given in keywords.items():
         changes.add_keyword(keyword, given)
-    case = changes.build()
-    state: Any = keywords.get("initial")
-    if "call" in getattr(state, "attrs", ()):
-        _check_box(state, case)
-    return case
+    return changes.build()

@@ -68,12 +68,15 @@ impl Case {
         CaseBuilder::keys_of(table).to_vec()
     }
 
-    /// The `base` case, or an empty one, with these `settings` applied in order.
+    /// The `base` case, or an empty one, with these `settings` applied in order. If a search has
+    /// found the initial fields, `found_on` has their points and the parameter of any branch.
     #[staticmethod]
+    #[pyo3(signature = (base, settings, found_on=None))]
     fn build(
         py: Python<'_>,
         base: Option<&Self>,
         settings: Vec<(String, Option<Setting<'_>>)>,
+        found_on: Option<(Vec<Vec<f64>>, Option<String>)>,
     ) -> PyResult<Self> {
         let mut builder = match base {
             Some(base) => base.0.edit(),
@@ -81,6 +84,9 @@ impl Case {
         };
         for (key, setting) in settings {
             builder = apply(builder, &key, setting)?;
+        }
+        if let Some((points, parameter)) = found_on {
+            builder = builder.found_on(points, parameter);
         }
         detached(py, || builder.build()).map(Self)
     }

@@ -173,6 +173,9 @@ impl CaseBuilder {
             let refusal = "an array is for `initial.FIELD`, `forcing.FIELD` or `parameters.NAME`";
             return self.noting(Err(Place::new(key).error(refusal)));
         }
+        if path[0] == "initial" {
+            self.specification.found_state = None;
+        }
         let arrays = &mut self.specification.inputs.arrays;
         arrays.insert(key.to_owned(), Arc::new(array));
         self.put(&path, |place| {

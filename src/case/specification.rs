@@ -1,6 +1,7 @@
 //! A case as it was given, before anything is checked.
 
 use super::data::{Inputs, label};
+use super::fields::found_state::FoundState;
 use super::tree::Table;
 use crate::model::galerkin::SharedBases;
 use crate::ranks::Ranks;
@@ -25,6 +26,8 @@ pub(super) struct Specification {
     /// The parameters that `CaseBuilder::set` made, and did not replace.
     pub added_parameters: Vec<String>,
     pub inputs: Inputs,
+    /// Where the initial arrays are from, if a search has found them.
+    pub found_state: Option<FoundState>,
     pub ranks: Ranks,
     pub varied: Vec<VariedParameter>,
     /// The solver's grid is this many times as fine as the case asks. Input and output stay on the
@@ -47,6 +50,7 @@ impl Specification {
             set_parameters: Vec::new(),
             added_parameters: Vec::new(),
             inputs: Inputs::default(),
+            found_state: None,
             ranks: Ranks::ALONE,
             varied: Vec::new(),
             refinement: 1,
@@ -70,5 +74,9 @@ impl Specification {
             let path: Vec<&str> = key.split('.').chain(["file"]).collect();
             self.tree.text(&path) == Some(&label(key))
         });
+        let mut keys = self.inputs.arrays.keys();
+        if !keys.any(|key| key.starts_with("initial.")) {
+            self.found_state = None;
+        }
     }
 }

@@ -3,7 +3,8 @@
 use super::builder::CaseBuilder;
 use super::check;
 use super::definition::Case;
-use crate::basis::State;
+use super::fields::found_state::FoundState;
+use crate::basis::{AXIS_NAMES, State};
 use crate::error::{Error, Result};
 use crate::field::Field;
 use crate::model::galerkin::SharedBases;
@@ -88,7 +89,7 @@ impl Case {
             let (name, _) = self.parameter(&parameter.name)?;
             builder = builder.parameter(&name, parameter.values.values()[0]);
         }
-        builder.build()
+        builder.found_as(point).build()
     }
 
     /// A boundary-value problem with the other sign for the equations of some `fields`.
@@ -111,9 +112,25 @@ impl CaseBuilder {
     /// It may be on a finer or a coarser grid of the same box.
     pub fn initial_from(self, state: &Dataset) -> Self {
         let fields = state.with_role(Role::Field);
-        fields.fold(self.unset("initial"), |builder, field| {
+        let builder = fields.fold(self.unset("initial"), |builder, field| {
             builder.start_from(&field.name, &field.values)
-        })
+        });
+        builder.found_as(state)
+    }
+
+    /// Notes that a search found the initial arrays on these `points` along each axis, and on any
+    /// branch in this `parameter`.
+    #[doc(hidden)]
+    pub fn found_on(mut self, points: Vec<Vec<f64>>, parameter: Option<String>) -> Self {
+        self.specification.found_state = Some(FoundState { points, parameter });
+        self
+    }
+
+    fn found_as(self, state: &Dataset) -> Self {
+        let axes = AXIS_NAMES.iter().map_while(|name| state.built_in(name));
+        let points = axes.map(|axis| axis.values.values().to_vec()).collect();
+        let parameter = state.with_role(Role::Parameter).next();
+        self.found_on(points, parameter.map(|parameter| parameter.name.clone()))
     }
 
     /// Gives a field initial `values`, which may be on another grid of the same box.

@@ -95,7 +95,7 @@ def test_a_state_moves_to_another_grid_but_only_of_its_own_box():
     finer = case.replace(system="dt(u) = 0", size=32, initial=state, step=1, end=0)
     np.testing.assert_allclose(duhamel.solve(finer).u[0], np.cos(finer.coords["x"]), atol=1e-14)
     with pytest.warns(duhamel.SolverWarning, match="stretched to fit"):
-        case.replace(initial=state, length="4*pi")
+        duhamel.steady(case.replace(initial=state, length="4*pi"))
     with pytest.raises(duhamel.InputError, match="another kind of points"):
         PITCHFORK.replace(initial=state)
 

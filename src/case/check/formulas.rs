@@ -128,12 +128,19 @@ impl Formulas {
             &self.basics.grid,
             &setup.diagnostics,
         )?);
-        warnings.extend(parameters::check_unused(
+        let unused = parameters::check_unused(
             &root.section("parameters")?,
             scope,
             &reader.expansion.defaulted,
             &reader.specification.added_parameters,
-        )?);
+        )?;
+        match &reader.specification.found_state {
+            // A parameter that is unused now may have shaped the guess that the state replaces.
+            Some(state) => {
+                warnings.extend(state.check(&self.basics.given_grid, &reader.expansion.tree)?);
+            }
+            None => warnings.extend(unused),
+        }
         warnings.extend(scope.mean_warnings(&[&self.right_hand_sides, &self.forcing_terms]));
         warnings.extend(scope.ambiguity_warnings());
         warnings.extend(setup.initial.time_warning(&scope.graph, &setup.exact));

@@ -6,6 +6,7 @@ pub(super) mod entries;
 pub(super) mod files;
 pub(super) mod forcing;
 pub(crate) mod formula;
+pub(super) mod found_state;
 pub(crate) mod initial;
 pub(crate) mod initial_data;
 pub(crate) mod initial_fit;

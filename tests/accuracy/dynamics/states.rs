@@ -203,3 +203,18 @@ fn a_search_that_goes_wrong_says_so() {
         assert!(error.to_string().contains(words), "{error}");
     }
 }
+
+#[test]
+fn a_state_is_moved_without_a_word_only_within_its_own_box() {
+    let keys = "domain.size = 8; parameters.guess = 0.5; initial.u = guess";
+    let case = typed("lap(u) - u = -2*cos(x)", keys);
+    let state = quiet(steady(case.clone()));
+    let started = case.build().unwrap().edit().initial_from(&state);
+    quiet(steady(started.clone().size(&[12])));
+    let stretched = started.clone().set("domain.length", "4*pi");
+    assert_warns(&steady(stretched.clone()).unwrap(), "the length 6.28");
+    quiet(steady(stretched.initial("u", "guess")));
+    let walled = started.set("domain.boundary", "walls");
+    let error = steady(walled.set("boundary.x", "u=0")).unwrap_err();
+    assert!(error.to_string().contains("kind of points"), "{error}");
+}
