@@ -3,6 +3,7 @@
 mod aperiodic;
 mod backends;
 mod conservation;
+mod constraints;
 mod coupled;
 mod derivatives;
 mod dynamics;

@@ -2,7 +2,8 @@
 //! the name in a constraint.
 //!
 //! The unknown is held as parts that no field has, so that the usual arithmetic finds the operator
-//! on it.
+//! on it. Coupled constraints are solved one inside another, which is Gaussian elimination: the
+//! value of an inner unknown is linear in the outer ones.
 
 use super::scope::Scope;
 use super::state::bindings::Meaning;
@@ -12,7 +13,7 @@ use crate::equation::algebra::complex::Complex;
 use crate::equation::algebra::quantity::Quantity;
 use crate::equation::ir::boundaries::Boundaries;
 use crate::equation::ir::fields::{Kind, Unknown};
-use crate::equation::ir::linear::{Atom, FIRST_UNKNOWN};
+use crate::equation::ir::linear::{Atom, FIRST_NOISE, FIRST_UNKNOWN, Linear};
 use crate::equation::ir::rank::Rank;
 use crate::equation::ir::symbol::Symbol;
 use crate::equation::ir::symbol_forms::Across;
@@ -84,8 +85,8 @@ impl Scope {
             let message = format!("this cannot be solved for `{subject}`: {cause}");
             Err(text.error(offset, message))
         };
-        let rest = residual.map(|scalar| scalar.map(|part| without_unknown(part, unknown)));
-        if self.depends_on_unknown(&rest) {
+        let rest = without(residual, |part| unknown.parts.contains(&part));
+        if self.depends_on_unknown(&without(&rest, is_unknown)) {
             return fault(
                 "it must enter linearly, with constant coefficients. If it has a factor that \
                  varies, divide the equation by that",
@@ -101,6 +102,9 @@ impl Scope {
         }
         let drops_mean = operator.iter().all(|part| part.at_mean() == 0.0);
         let mut inverse = match operator.each_ref().map(Symbol::as_constant) {
+            [Some(0.0), Some(0.0)] if self.depends_on_unknown(&rest) => {
+                return fault("it cancels once the later constraints are put in; reorder them");
+            }
             [Some(0.0), Some(0.0)] => return fault("it cancels, or its coefficient is 0"),
             [Some(re), Some(im)] => Inverse::Constant { re, im },
             _ => {
@@ -114,6 +118,12 @@ impl Scope {
                 Inverse::Operators(operators)
             }
         };
+        if drops_mean && has_mean_of_unknown(&rest) {
+            return fault(
+                "its mean drops out of this equation, which instead fixes the mean of another \
+                 unknown. Write the equation as `name = …` for that one",
+            );
+        }
         if !increments.iter().all(Symbol::is_zero) {
             inverse = Inverse::Varied {
                 unvaried: Box::new(inverse),
@@ -200,11 +210,22 @@ fn is_part_of(unknown: &Unknown, atom: Atom) -> bool {
     matches!(atom, Atom::Field(part) if unknown.parts.contains(&part))
 }
 
-/// A `value` without the terms outside `explicit(…)` that act on `unknown` itself.
-fn without_unknown(value: &Value, unknown: &Unknown) -> Value {
-    let (_, plain) = value.plain.partition(|atom, _| is_part_of(unknown, atom));
-    Value {
-        plain,
+fn is_unknown(part: usize) -> bool {
+    (FIRST_UNKNOWN..FIRST_NOISE).contains(&part)
+}
+
+/// Whether the mean of a `quantity` depends on that of an unknown.
+fn has_mean_of_unknown(quantity: &Quantity) -> bool {
+    let mut terms = quantity.sums().flat_map(Linear::parts);
+    terms.any(|(symbol, part)| is_unknown(part) && symbol.at_mean() != 0.0)
+}
+
+/// A `quantity` without the terms outside `explicit(…)` that act on the parts that are `left_out`.
+fn without(quantity: &Quantity, left_out: impl Fn(usize) -> bool) -> Quantity {
+    let is_left_out = |atom: Atom| matches!(atom, Atom::Field(part) if left_out(part));
+    let rest_of = |value: &Value| Value {
+        plain: value.plain.partition(|atom, _| is_left_out(atom)).1,
         explicit: value.explicit.clone(),
-    }
+    };
+    quantity.map(|scalar| scalar.map(rest_of))
 }

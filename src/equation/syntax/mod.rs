@@ -3,6 +3,7 @@
 pub(crate) mod function;
 pub(super) mod hints;
 mod lexer;
+mod matching;
 pub(crate) mod name_uses;
 pub(super) mod parser;
 pub(crate) mod statement;

@@ -24,6 +24,8 @@ pub(super) struct Use<'a> {
     pub offset: usize,
     /// The order of the time derivative that is taken of the name.
     pub order: u32,
+    /// Whether the name stands in a call or has a subscript, as it does under a derivative.
+    pub is_operand: bool,
     /// Whether only a subscript marks the time derivative, on a name that has no initial value.
     /// `nu_t` may well be a missing parameter.
     is_doubtful: bool,
@@ -166,14 +168,15 @@ impl<'a> Names<'a> {
     /// Each name in `expression` that is no parameter. Under a time derivative, or
     /// `through_definitions`, a definition stands for the names in it.
     pub fn uses(&self, expression: &'a Expression, through_definitions: bool) -> Vec<Use<'a>> {
-        let mut pending = vec![(expression, 0u32)];
+        let mut pending = vec![(expression, 0u32, false)];
         let mut expanded = HashSet::new();
         let mut uses = Vec::new();
-        while let Some((expression, outer_order)) = pending.pop() {
+        while let Some((expression, outer_order, is_in_call)) = pending.pop() {
             let Some(typed_name) = expression.as_name() else {
                 let order = outer_order.saturating_add(order_in_time(expression));
                 let operands = field_operands(expression).into_iter().rev();
-                pending.extend(operands.map(|operand| (operand, order)));
+                let is_in_call = is_in_call || matches!(expression.syntax, Syntax::Call(..));
+                pending.extend(operands.map(|operand| (operand, order, is_in_call)));
                 continue;
             };
             let (name, subscript_order) = self.strip_subscripts(typed_name);
@@ -184,7 +187,7 @@ impl<'a> Names<'a> {
                 && (order > 0 || through_definitions)
             {
                 if expanded.insert((name, order.min(LOWEST_REFUSED_ORDER))) {
-                    pending.push((definition, order));
+                    pending.push((definition, order, is_in_call));
                 }
                 continue;
             }
@@ -194,6 +197,7 @@ impl<'a> Names<'a> {
                     name,
                     offset: expression.offset,
                     order,
+                    is_operand: is_in_call || name != typed_name,
                     is_doubtful: outer_order == 0 && !has_initial_value,
                 });
             }
@@ -221,6 +225,7 @@ impl<'a> Names<'a> {
                 name,
                 offset: statement.left.children()[0].offset,
                 order: 1,
+                is_operand: true,
                 is_doubtful: false,
             };
             rates.insert(0, rate);

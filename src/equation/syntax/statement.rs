@@ -5,10 +5,10 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::hints;
 use super::name_uses::{GivenNames, LOWEST_REFUSED_ORDER, Names, Use};
 use super::parser::{Expression, Statement, Syntax};
 use super::vocabulary::{WAVENUMBERS, function_names};
+use super::{hints, matching};
 use crate::basis::AXIS_NAMES;
 use crate::error::Result;
 use crate::limits;
@@ -247,7 +247,7 @@ fn only_rate<'r, 'a>(text: &Text, rates: &'r [Use<'a>]) -> Result<Option<&'r Use
 }
 
 /// Classifies the remaining statements. One with a single unknown goes first, as solving it may
-/// leave another with a single unknown too.
+/// leave another with a single unknown too. Any that are then left are coupled.
 fn add_constraints<'a>(
     text: &Text,
     statements: &'a [Statement],
@@ -266,6 +266,16 @@ fn add_constraints<'a>(
         let solvable = unsolved
             .iter()
             .position(|&number| unknowns_of(number).len() == 1);
+        if solvable.is_none() {
+            let pivots_of = |&number: &usize| pivots(&statements[number], names, &known);
+            let candidates: Vec<_> = unsolved.iter().map(pivots_of).collect();
+            if let Some(own) = matching::one_each(&candidates) {
+                for (number, unknown) in unsolved.into_iter().zip(own) {
+                    classified.insert(number, Classified::constraint(unknown, &statements[number]));
+                }
+                return Ok(());
+            }
+        }
         let number = unsolved.remove(solvable.unwrap_or(0));
         let solved = solve_for(text, &statements[number], &unknowns_of(number))?;
         known.insert(spell_out(&solved.name));
@@ -299,6 +309,20 @@ fn unknowns<'a>(
     }
 }
 
+/// The `unknowns` of a statement, with those under a derivative first. To eliminate one of those
+/// loses the fewest digits at high wavenumbers.
+fn pivots<'a>(
+    statement: &'a Statement,
+    names: &Names<'a>,
+    known: &HashSet<String>,
+) -> Vec<Use<'a>> {
+    let uses = names.uses_in(statement, true);
+    let is_operand = |name: &str| uses.iter().any(|used| used.is_operand && used.name == name);
+    let mut pivots = unknowns(statement, names, known);
+    pivots.sort_by_key(|unknown| !is_operand(unknown.name));
+    pivots
+}
+
 /// Classifies a statement that has no time derivative, and these `unknowns`.
 fn solve_for(text: &Text, statement: &Statement, unknowns: &[Use<'_>]) -> Result<Classified> {
     if let [unknown] = unknowns {
@@ -325,7 +349,7 @@ fn solve_for(text: &Text, statement: &Statement, unknowns: &[Use<'_>]) -> Result
         };
         format!(
             "an equation with no time derivative defines one name, and here {} are unknown. Give a \
-             parameter its value under [parameters]{advice}",
+             parameter its value under [parameters], or add an equation for each name{advice}",
             listed(unknowns)
         )
     };
