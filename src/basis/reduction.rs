@@ -87,7 +87,7 @@ impl Grid {
     }
 
     /// Sums along some `axes`, with the weight that each axis gives to each of its points.
-    fn sums_along(
+    pub fn sums_along(
         &self,
         axes: u8,
         values: &[f64],
@@ -127,15 +127,15 @@ impl Grid {
             .collect()
     }
 
-    /// The value at any `point` of the box, from the `values` on the grid.
-    pub fn interpolate(&self, values: &[f64], point: [f64; MAX_AXES]) -> f64 {
+    /// The values where some `axes` have the coordinates of a `point`, at each point of the others.
+    pub fn interpolate_along(&self, axes: u8, values: &[f64], point: [f64; MAX_AXES]) -> Vec<f64> {
         let weights: Vec<Vec<f64>> = self
             .axes
             .iter()
             .zip(point)
             .map(|(axis, coordinate)| axis.interpolation_weights(coordinate))
             .collect();
-        self.sums_along(u8::MAX, values, |axis, index| weights[axis][index])[0]
+        self.sums_along(axes, values, |axis, index| weights[axis][index])
     }
 
     /// Combines the values of all ranks, two at a time. It gives NaN if there are none.

@@ -348,3 +348,41 @@ fn a_fine_grid_does_not_spoil_the_velocity_of_a_beam() {
         "beam",
     );
 }
+
+#[test]
+fn at_gives_the_flux_along_a_wall_and_the_values_on_any_line() {
+    let keys = "domain.size = [8, 32]; domain.length = [\"2*pi\", \"pi\"]; \
+                domain.boundary = [\"periodic\", \"walls\"]; boundary.y = T = 0; \
+                initial.T = (2 + cos(x))*sin(y); time.step = 0.5; time.end = 1";
+    let heat = typed("dt(T) = lap(T)", keys);
+    let [mean, wave] = [2.0 * (-1f64).exp(), (-2f64).exp()];
+    let expected = [
+        ("mean(at(dy(T), y = 0))", mean),
+        ("mean(at(dy(T), y = 0)^2)", mean * mean + wave * wave / 2.0),
+        ("max(at(dy(T), y = pi))", wave - mean),
+        (
+            "at(at(x*y*T, y = 1), x = 2)",
+            2.0 * (mean + wave * 2f64.cos()) * 1f64.sin(),
+        ),
+        ("at(T, y = 1, x = 0)", (mean + wave) * 1f64.sin()),
+        ("integral(at(T, x = pi/2), y)", 2.0 * mean),
+    ];
+    for backend in BACKENDS {
+        for (formula, value) in expected {
+            let found = quietly(heat.clone().set("diagnostics.d", formula), backend, "d");
+            assert_below((found - value).abs(), 1e-13, (backend, formula));
+        }
+    }
+    for (formula, cause) in [
+        ("at(T, z = 0)", "must name an axis"),
+        ("at(T, 1, y = 0)", "of each coordinate"),
+        ("at(T, y = 0, y = 1)", "already has a coordinate"),
+        ("at(T, y = 4)", "outside the walls"),
+    ] {
+        let refusal = heat.clone().set("diagnostics.d", formula).build();
+        assert!(
+            refusal.unwrap_err().to_string().contains(cause),
+            "{formula}"
+        );
+    }
+}

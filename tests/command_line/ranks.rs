@@ -53,7 +53,7 @@ domain = { size = [18, 20], dealias = "3/2" }
 initial.u = "sin(x + y) + 0.01*randn() - mean(cos(y)^2)"
 time = { step = 0.01, end = 0.04 }
 output = { start = 0.02, every = 0.01 }
-diagnostics = { zonal = "mean(u^2, x)", across = "integral(u, y)", probe = "at(u, 1, 2)/max(u)" }
+diagnostics = { zonal = "mean(u^2, x)", across = "integral(u, y)", probe = "at(u, 1, 2)/max(u)", cut = "at(u, x = 1)" }
 "#;
 
 /// A case with moving walls on its middle axis.

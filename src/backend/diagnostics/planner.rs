@@ -176,7 +176,9 @@ impl Planner<'_> {
             Node::Reduced(Reduction::Extreme(operation), operand) => {
                 self.combination(&Measure::Extreme(operation, operand))
             }
-            Node::Reduced(Reduction::At(point), operand) if self.has_fourier_spectra() => {
+            Node::Reduced(Reduction::At(axes, point), operand)
+                if axes == all_axes && self.has_fourier_spectra() =>
+            {
                 let sum = self.graph.sum_of_fields(operand)?.clone();
                 let delta = FixedSpectrum::Delta(point.map(|coordinate| coordinate.0));
                 Some(vec![(1.0, self.linear(&sum, delta)?)])

@@ -48,7 +48,9 @@ impl Differentiation<'_> {
             }
             (Node::Spectral(inner), Some(axis)) => spectral_slope(inner, axis),
             (Node::Spectral(inner), None) if self.has_spectral_walls => self.slope_of_nodes(inner),
-            (Node::Reduced(Reduction::Mean(axes), _), Some(axis)) if axes >> axis & 1 == 1 => {
+            (Node::Reduced(Reduction::Mean(axes) | Reduction::At(axes, _), _), Some(axis))
+                if axes >> axis & 1 == 1 =>
+            {
                 Linear::default()
             }
             (&Node::Binary(Binary::When, condition, factor), _)

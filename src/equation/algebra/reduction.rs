@@ -8,13 +8,14 @@ use crate::equation::ir::linear::Atom;
 use crate::equation::ir::number::Number;
 
 impl Graph {
-    /// The value of `root` at a `point`. Arithmetic is done after the fields are interpolated, as a
-    /// product may not be one that the grid can hold.
-    pub fn at_point(&mut self, root: NodeId, point: [Number; MAX_AXES]) -> NodeId {
+    /// The value of `root` where some `axes` have the coordinates of a `point`. Arithmetic is done
+    /// after the fields are interpolated, as a product may not be one that the grid can hold.
+    pub fn at_point(&mut self, root: NodeId, axes: u8, point: [Number; MAX_AXES]) -> NodeId {
         let mut values: HashMap<NodeId, NodeId> = HashMap::new();
         for id in self.reachable([root], |id| !self.node(id).is_arithmetic()) {
             let value = match *self.node(id) {
                 Node::Constant(_) | Node::Time | Node::Increment(_) | Node::Budget(_) => id,
+                Node::Coordinate(axis) if axes >> axis & 1 == 0 => id,
                 Node::Coordinate(axis) => self.constant(point[axis].0),
                 Node::Unary(function, operand) => {
                     self.insert(Node::Unary(function, values[&operand]))
@@ -22,7 +23,7 @@ impl Graph {
                 Node::Binary(operation, left, right) => {
                     self.binary(operation, values[&left], values[&right])
                 }
-                _ => self.insert(Node::Reduced(Reduction::At(point), id)),
+                _ => self.insert(Node::Reduced(Reduction::At(axes, point), id)),
             };
             values.insert(id, value);
         }
@@ -44,7 +45,9 @@ impl Graph {
                 Node::Spectral(sum) => sum.iter().fold(0, |all, (atom, symbol)| {
                     all | (axes_of(atom) & !symbol.averaged_axes())
                 }),
-                Node::Reduced(Reduction::Mean(along), operand) => axes[operand] & !along,
+                Node::Reduced(Reduction::Mean(along) | Reduction::At(along, _), operand) => {
+                    axes[operand] & !along
+                }
                 Node::Reduced(..) => 0,
                 node => node
                     .operands()

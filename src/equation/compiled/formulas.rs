@@ -142,7 +142,7 @@ impl Equation {
             Node::Reduced(Reduction::Extreme(operation), operand) => {
                 call(operation.name(), operand, "")
             }
-            Node::Reduced(Reduction::At(_), operand) => call("at", operand, ", …"),
+            Node::Reduced(Reduction::At(..), operand) => call("at", operand, ", …"),
             Node::Budget(_) => Written::atom("budget"),
             Node::Pressure(_) => Written::atom("pressure"),
             Node::Random(_, is_normal) => {

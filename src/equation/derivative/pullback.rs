@@ -198,7 +198,9 @@ impl Pullback {
     ) -> Vec<f64> {
         match reduction {
             Reduction::Mean(axes) => transpose_mean(&self.grid, axes, cotangent),
-            Reduction::At(point) => transpose_interpolation(&self.grid, point, cotangent),
+            Reduction::At(axes, point) => {
+                transpose_interpolation(&self.grid, axes, point, cotangent)
+            }
             Reduction::Extreme(_) => {
                 let mut sampler = self.sampler(instant);
                 let extreme = sampler.values(result)[0];

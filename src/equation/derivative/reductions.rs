@@ -37,29 +37,30 @@ fn scaled(weights: Vec<f64>, factor: f64) -> Vec<f64> {
 }
 
 pub(super) fn transpose_mean(grid: &Grid, axes: u8, cotangent: &[f64]) -> Vec<f64> {
-    let weights = weights_of_mean(grid, axes);
-    // The mean of these values is the plain sum of the cotangent.
-    let unweighted: Vec<f64> = cotangent
-        .iter()
-        .zip(&weights)
-        .map(|(value, weight)| value / weight)
-        .collect();
-    let sums = grid.spread(&grid.means_along(axes, &unweighted), axes);
-    sums.iter()
-        .zip(weights)
-        .map(|(sum, weight)| sum * weight)
-        .collect()
+    transpose_sum(grid, axes, weights_of_mean(grid, axes), cotangent)
 }
 
 pub(super) fn transpose_interpolation(
     grid: &Grid,
+    axes: u8,
     point: [Number; MAX_AXES],
     cotangent: &[f64],
 ) -> Vec<f64> {
     let weights = tensor_product(grid, |axis| {
-        grid.axes[axis].interpolation_weights(point[axis].0)
+        if axes >> axis & 1 == 1 {
+            grid.axes[axis].interpolation_weights(point[axis].0)
+        } else {
+            vec![1.0; grid.axes[axis].size]
+        }
     });
-    scaled(weights, cotangent.iter().sum())
+    transpose_sum(grid, axes, weights, cotangent)
+}
+
+/// The transpose of a sum along some `axes` with these `weights`, which is spread over the grid.
+fn transpose_sum(grid: &Grid, axes: u8, weights: Vec<f64>, cotangent: &[f64]) -> Vec<f64> {
+    let sums = grid.spread(&grid.sums_along(axes, cotangent, |_, _| 1.0), axes);
+    let weighted = sums.iter().zip(weights).map(|(sum, weight)| sum * weight);
+    weighted.collect()
 }
 
 /// The points at which the `operand` has its `extreme` share the cotangent, each by its weight.

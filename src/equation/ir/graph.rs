@@ -51,8 +51,8 @@ pub(crate) enum Reduction {
     Mean(u8),
     /// The least or the greatest value, by `Binary::Min` or `Binary::Max`.
     Extreme(Binary),
-    /// The value at a point.
-    At([Number; MAX_AXES]),
+    /// The value where the axes whose bits are set have these coordinates.
+    At(u8, [Number; MAX_AXES]),
 }
 
 /// Pointwise arithmetic, without its operands.

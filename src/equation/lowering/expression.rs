@@ -22,6 +22,7 @@ impl Scope {
                 Ok(Complex::from(Value::constant(*value)).turned(1.0).into())
             }
             Syntax::Comparisons(first, rest) => self.comparisons(text, first, rest),
+            Syntax::Coordinate(..) => Err(text.error(offset, "only `at` takes a coordinate")),
             Syntax::Name(name) => self.value_of_name(text, offset, name),
             Syntax::Call(name, arguments) => self.call(text, offset, name, arguments),
             Syntax::Vector(components) => self.vector_of(text, offset, components),

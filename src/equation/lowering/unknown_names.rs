@@ -113,7 +113,7 @@ fn wanted_arguments(name: &str) -> Option<&'static str> {
         "rand" | "randn" => "no argument",
         "noise" => "no argument, or its number",
         "mean" | "integral" => "an expression, and then any axes",
-        "at" => "an expression, and then one number for each axis",
+        "at" => "an expression, and then one number for each axis or some such as `y = 0`",
         _ if name == "dt" || DERIVATIVES.contains(&name) => "one argument, or two with an order",
         _ if function_names().any(|function| function == name) => "one argument",
         _ => return None,

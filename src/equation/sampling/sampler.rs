@@ -99,9 +99,9 @@ impl<'a> Sampler<'a> {
                 let extreme = grid.fold(&values, |left, right| operation.apply(left, right));
                 vec![extreme; values.len()]
             }
-            Reduction::At(point) => {
-                let value = grid.interpolate(&values, point.map(|coordinate| coordinate.0));
-                vec![value; values.len()]
+            Reduction::At(axes, point) => {
+                let point = point.map(|coordinate| coordinate.0);
+                grid.spread(&grid.interpolate_along(axes, &values, point), axes)
             }
         }
     }

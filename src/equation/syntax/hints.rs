@@ -45,10 +45,7 @@ const FUNCTIONS: [(&str, &str); 45] = [
         "sum",
         "`integral(f)` or `mean(f)`, which do not depend on the grid",
     ),
-    (
-        "interp interpolate",
-        "`at(f, 0.5)` in a diagnostic, with one number for each axis",
-    ),
+    ("interp interpolate", "`at(f, y = 0.5)` in a diagnostic"),
     (
         "conv",
         "`convolve(KERNEL, f)`, whose kernel is a formula in the coordinates",

@@ -30,6 +30,7 @@ impl Expression {
             Syntax::Sum(terms) => terms.iter().map(|(_, term)| term).collect(),
             Syntax::Product(factors) => factors.iter().map(|(_, factor)| factor).collect(),
             Syntax::Power(base, exponent) => vec![base, exponent],
+            Syntax::Coordinate(_, value) => vec![value],
             Syntax::Comparisons(first, rest) => {
                 let others = rest.iter().map(|(_, operand)| operand);
                 std::iter::once(&**first).chain(others).collect()
@@ -60,6 +61,8 @@ pub(crate) enum Syntax {
     Power(Box<Expression>, Box<Expression>),
     /// A chain such as `0 < x <= 1`, which holds if each of its comparisons does.
     Comparisons(Box<Expression>, Vec<(&'static str, Expression)>),
+    /// An axis and a place along it, as in `at(f, y = 0)`.
+    Coordinate(String, Box<Expression>),
 }
 
 /// `left = right`.
@@ -353,7 +356,11 @@ impl<'a> Parser<'a> {
         }
         let mut arguments = Vec::new();
         if !self.take(')') {
-            arguments = self.list()?;
+            arguments = if name == "at" {
+                self.operand_and_coordinates()?
+            } else {
+                self.list()?
+            };
             self.close('(', ')', opening_offset)?;
         }
         let call = Expression {
@@ -393,6 +400,24 @@ impl<'a> Parser<'a> {
         let mut items = vec![self.comparisons()?];
         while self.take(',') {
             items.push(self.comparisons()?);
+        }
+        Ok(items)
+    }
+
+    /// A list in which each item after the first may name its axis.
+    fn operand_and_coordinates(&mut self) -> Result<Vec<Expression>> {
+        let mut items = vec![self.comparisons()?];
+        while self.take(',') {
+            let after_name = self.tokens.get(self.position + 1);
+            let is_named = matches!(after_name, Some((Token::Sign('='), _)));
+            let offset = self.offset();
+            if is_named && let Some(axis) = self.take_name() {
+                self.take('=');
+                let syntax = Syntax::Coordinate(axis, self.comparisons()?.into());
+                items.push(Expression { syntax, offset });
+            } else {
+                items.push(self.comparisons()?);
+            }
         }
         Ok(items)
     }

@@ -279,9 +279,10 @@ fn scalars_between_walls() {
     ];
     let parameters = [("nu", 0.5), ("b", 0.7), ("w", 0.4)];
     assert_derivatives(
-        &base
-            .clone()
-            .set("output.fields.e", "dx(u)*dy(u) + mean(u, x)"),
+        &base.clone().set(
+            "output.fields.e",
+            "dx(u)*dy(u) + mean(u, x) + at(u^2, x = 0.3) + x*at(dx(u), y = 1)",
+        ),
         &parameters,
         &inputs,
         &BACKENDS,
@@ -634,4 +635,16 @@ fn coefficients_that_are_averaged_over_cells() {
         &inputs,
         &CPU,
     );
+}
+
+#[test]
+fn a_parameter_that_couples_constraints() {
+    let system = "lap(a) + F*(b - a) = p\nlap(b) + G*(a - b) = q\n\
+                  dt(p) = dx(a)*(1 + q) + b - a\ndt(q) = lap(b) - p*dx(b)";
+    let inputs = [
+        ("initial.p", rough(&[18], 0.0, 1.0)),
+        ("initial.q", rough(&[18], 0.3, 1.0)),
+    ];
+    let base = case(system, "domain.size = [18]");
+    assert_derivatives(&base, &[("F", 2.0), ("G", 0.7)], &inputs, &BACKENDS);
 }

@@ -1,4 +1,4 @@
-//! Means, integrals, extremes and values at a point.
+//! Means, integrals, extremes and values at a point, on a line or on a plane.
 //!
 //! In an equation that is periodic or has spectral walls, a mean is a multiplier, so a back end
 //! needs nothing new for it. In a periodic one a linear mean goes to the linear operator L.
@@ -15,7 +15,7 @@ use crate::equation::ir::value::Value;
 use crate::equation::lowering::scope::Scope;
 use crate::equation::lowering::state::setting::Context;
 use crate::equation::syntax::function::Binary;
-use crate::equation::syntax::parser::Expression;
+use crate::equation::syntax::parser::{Expression, Syntax};
 use crate::error::Result;
 use crate::text::Text;
 use crate::text::format::number;
@@ -39,8 +39,10 @@ impl Scope {
             .grid_to_reduce(name)
             .map_err(|cause| text.error(offset, cause))?;
         let reduction = match name {
-            "at" if rest.len() != grid.axes.len() => return Ok(None),
-            "at" => Reduction::At(self.point(text, rest, &grid)?),
+            "at" if rest.len() != grid.axes.len() && !rest.iter().any(names_its_axis) => {
+                return Ok(None);
+            }
+            "at" => self.place(text, rest, &grid)?,
             "min" => Reduction::Extreme(Binary::Min),
             "max" => Reduction::Extreme(Binary::Max),
             _ => Reduction::Mean(self.named_axes(text, rest)?),
@@ -140,28 +142,44 @@ impl Scope {
         if names.is_empty() {
             return Ok(self.graph.all_axes());
         }
-        let coordinates = self.coordinates();
         let mut axes = 0;
         for name in names {
-            let is_named = |&coordinate: &&str| Some(coordinate) == name.as_name();
-            let Some(axis) = coordinates.iter().position(is_named) else {
-                let cause = format!("this must name an axis: {}", coordinates.join(" or "));
-                return Err(text.error(name.start(), cause));
-            };
-            axes |= 1 << axis;
+            axes |= 1 << self.axis_named(text, name.as_name(), name.start())?;
         }
         Ok(axes)
     }
 
-    /// Reads the point of a call of `at`, which must lie between any walls.
-    fn point(
-        &mut self,
-        text: &Text,
-        coordinates: &[Expression],
-        grid: &Grid,
-    ) -> Result<[Number; MAX_AXES]> {
+    /// The axis of this `name`, which is typed at an `offset`.
+    fn axis_named(&self, text: &Text, name: Option<&str>, offset: usize) -> Result<usize> {
+        let coordinates = self.coordinates();
+        let axis = coordinates.iter().position(|&known| Some(known) == name);
+        axis.ok_or_else(|| {
+            let cause = format!("this must name an axis: {}", coordinates.join(" or "));
+            text.error(offset, cause)
+        })
+    }
+
+    /// Reads the point, line or plane of a call of `at`, which must lie between any walls.
+    fn place(&mut self, text: &Text, coordinates: &[Expression], grid: &Grid) -> Result<Reduction> {
+        let mut axes = 0;
         let mut point = [Number(0.0); MAX_AXES];
-        for (index, (typed, axis)) in coordinates.iter().zip(&grid.axes).enumerate() {
+        for (position, argument) in coordinates.iter().enumerate() {
+            let (index, typed) = match &argument.syntax {
+                Syntax::Coordinate(name, value) => (
+                    self.axis_named(text, Some(name), argument.offset)?,
+                    &**value,
+                ),
+                _ if coordinates.iter().any(names_its_axis) => {
+                    let cause = "name the axis of each coordinate, as in `x = 1`, or of none";
+                    return Err(text.error(argument.start(), cause));
+                }
+                _ => (position, argument),
+            };
+            if axes >> index & 1 == 1 {
+                return Err(text.error(argument.offset, "this axis already has a coordinate"));
+            }
+            axes |= 1 << index;
+            let axis = &grid.axes[index];
             let scalar = self.scalar(text, typed, "a coordinate")?;
             let Some(coordinate) = scalar.as_real_constant() else {
                 return Err(text.error(typed.start(), "this coordinate must be a constant"));
@@ -175,7 +193,7 @@ impl Scope {
             }
             point[index] = Number(coordinate);
         }
-        Ok(point)
+        Ok(Reduction::At(axes, point))
     }
 
     /// The `reduction` of a `sum`, as a node that is worked out on the grid.
@@ -184,8 +202,8 @@ impl Scope {
             return Value::default();
         }
         let node = self.output_node(&sum);
-        if let Reduction::At(point) = reduction {
-            let node = self.graph.at_point(node, point);
+        if let Reduction::At(axes, point) = reduction {
+            let node = self.graph.at_point(node, axes, point);
             return self.graph.as_sum(node).into();
         }
         let reduced = self.graph.insert(Node::Reduced(reduction, node));
@@ -194,6 +212,10 @@ impl Scope {
         }
         self.graph.as_sum(reduced).into()
     }
+}
+
+fn names_its_axis(argument: &Expression) -> bool {
+    matches!(argument.syntax, Syntax::Coordinate(..))
 }
 
 /// The product of the lengths of some `axes`, with one bit for each.
