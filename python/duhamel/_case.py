@@ -38,6 +38,7 @@ class Keywords(TypedDict, total=False):
     complex: str | Sequence[str] | None
     vector: str | Sequence[str] | None
     solenoidal: str | Sequence[str] | None
+    components: int | None
     velocity: Number | Sequence[Number] | None
     scheme: str | None
     step: Number

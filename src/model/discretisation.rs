@@ -221,7 +221,7 @@ impl Discretisation {
         };
         for field in &fields.declared {
             if field.kind.is_solenoidal {
-                coefficients.project(field.parts.clone());
+                coefficients.project(field.parts_in_box());
             }
         }
     }

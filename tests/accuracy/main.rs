@@ -2,6 +2,7 @@
 
 mod aperiodic;
 mod backends;
+mod components;
 mod conservation;
 mod constraints;
 mod coupled;

@@ -1,7 +1,7 @@
 //! The first stage: the precision, the grid, and every name that a formula may use.
 
 use super::reader::Reader;
-use crate::basis::Grid;
+use crate::basis::{Grid, MAX_AXES};
 use crate::case::domain;
 use crate::case::fields::kinds::Kinds;
 use crate::case::tables::output::PRECISIONS;
@@ -39,6 +39,10 @@ impl Names {
         let equation = root.section("equation")?;
         let parameters = root.section("parameters")?;
         let mut scope = Scope::new(domain::dimensions(&domain)?);
+        if let Some(entry) = equation.get("components") {
+            let allowed = scope.graph.dimensions() as u64..=MAX_AXES as u64;
+            scope.graph.components = entry.whole(&mut scope, allowed)? as usize;
+        }
         let Some(system) = equation.get("system") else {
             return Err(equation.place.error(
                 "the case has no equation; under [equation], name a `preset` or type a `system`",

@@ -390,7 +390,7 @@ impl Initial {
                 field.parts.clone().map(|part| state.values(part)).collect();
             walls.misfit(field, &values, evolution.start, is_random, &subject)
         } else if field.kind.is_solenoidal {
-            project(state, field.parts.clone(), NOTABLE_DIVERGENCE, &subject)
+            project(state, field.parts_in_box(), NOTABLE_DIVERGENCE, &subject)
         } else {
             None
         }

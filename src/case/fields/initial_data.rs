@@ -77,7 +77,7 @@ impl InitialData {
                 walls.misfit(field, &state.all_values(), time, is_random, &subject)
             } else if field.kind.rank == Rank::Vector && field.kind.is_solenoidal {
                 let notable = NOTABLE_DIVERGENCE.max(ROUNDING_OF_A_RUN * model.precision.epsilon());
-                project(&mut state, 0..field.parts.len(), notable, &subject)
+                project(&mut state, 0..field.parts_in_box().len(), notable, &subject)
             } else {
                 None
             };

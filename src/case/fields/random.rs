@@ -141,7 +141,7 @@ impl Random {
         };
         let mut spectra: Vec<Vec<Complex64>> = self.field.parts.clone().map(phases).collect();
         if self.field.kind.is_solenoidal {
-            modes.project(&mut spectra);
+            modes.project(&mut spectra[..self.field.parts_in_box().len()]);
         }
         self.impose_shape(modes, model, &mut spectra)?;
         self.impose_rms(modes, &mut spectra)?;
@@ -231,7 +231,7 @@ impl Random {
             }
         }
         if self.field.kind.is_solenoidal {
-            modes.project(spectra);
+            modes.project(&mut spectra[..self.field.parts_in_box().len()]);
         }
     }
 }

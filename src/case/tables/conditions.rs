@@ -90,7 +90,8 @@ pub(super) fn refuse_unsupported(
     if let Some(entry) = kinds::solenoidal_entry(root)? {
         if grid.axes.len() == 1 {
             return Err(entry.error(
-                "needs a periodic axis beside the one with walls; in 1D such a field is zero",
+                "needs a periodic axis beside the one with walls; in 1D such a field is zero across \
+                 them. For a flow along them, list it under `vector`",
             ));
         }
         let walled_axes = grid.wall_axes().len();

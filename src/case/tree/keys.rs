@@ -48,6 +48,7 @@ const KEYS: [(&str, &[&str]); 8] = [
             "complex",
             "vector",
             "solenoidal",
+            "components",
             "velocity",
         ],
     ),

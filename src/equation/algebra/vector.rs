@@ -43,11 +43,14 @@ fn total(terms: impl Iterator<Item = Complex>) -> Complex {
 
 impl Graph {
     fn derivative_along(&mut self, axis: usize, scalar: &Complex) -> Complex {
+        if axis >= self.dimensions() {
+            return Complex::default();
+        }
         self.complex_operator(&Symbol::derivative(axis, 1), scalar)
     }
 
     pub fn grad(&mut self, scalar: &Complex) -> Vec<Complex> {
-        (0..self.dimensions())
+        (0..self.components)
             .map(|axis| self.derivative_along(axis, scalar))
             .collect()
     }
@@ -98,6 +101,7 @@ impl Graph {
     /// The divergence-free part of a real vector, mean included. `solenoidal` has the parts of the
     /// fields that are so already.
     pub fn project(&mut self, vector: &[Value], solenoidal: &[Vec<usize>]) -> Vec<Value> {
+        let (vector, extra) = vector.split_at(self.dimensions());
         let mut divergence_of = |part: fn(&Value) -> &Linear| {
             self.divergence(vector.iter().map(part).cloned().collect(), solenoidal)
         };
@@ -111,7 +115,8 @@ impl Graph {
             projected.add(&self.operator_value(&operator, &divergence).scaled(-1.0));
             projected
         };
-        vector.iter().enumerate().map(project).collect()
+        let projected = vector.iter().enumerate().map(project);
+        projected.chain(extra.iter().cloned()).collect()
     }
 
     /// The divergence, without what is known to cancel. The L of `nu*lap(u)` then stays diagonal,

@@ -10,6 +10,8 @@ pub(crate) struct Kind {
     pub rank: Rank,
     pub is_complex: bool,
     pub is_solenoidal: bool,
+    /// How many components of a vector point along axes that the box lacks.
+    pub extra_components: usize,
 }
 
 impl Kind {
@@ -18,7 +20,7 @@ impl Kind {
         Self {
             rank,
             is_complex,
-            is_solenoidal: false,
+            ..Self::default()
         }
     }
 
@@ -29,7 +31,7 @@ impl Kind {
 
     /// How many real parts there are in a whole field.
     pub fn parts(self, dimensions: usize) -> usize {
-        self.width() * self.rank.components(dimensions)
+        self.width() * self.rank.components(dimensions + self.extra_components)
     }
 }
 
@@ -46,6 +48,11 @@ impl Unknown {
     /// How many real parts there are in one component.
     pub fn width(&self) -> usize {
         self.kind.width()
+    }
+
+    /// The parts of the components along the box's axes. Only those add to a divergence.
+    pub fn parts_in_box(&self) -> Range<usize> {
+        self.parts.start..self.parts.end - self.width() * self.kind.extra_components
     }
 
     /// Its scalar components. A scalar is its own only component.
@@ -120,7 +127,7 @@ impl Fields {
         {
             // The real and the imaginary part of a complex field are each a real vector.
             for first in 0..field.width() {
-                let parts = field.parts.clone().skip(first).step_by(field.width());
+                let parts = field.parts_in_box().skip(first).step_by(field.width());
                 vectors.push(parts.collect());
             }
         }

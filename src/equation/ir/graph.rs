@@ -115,6 +115,8 @@ impl Node {
 #[derive(Clone, Debug)]
 pub(crate) struct Graph {
     dimensions: usize,
+    /// How many components a vector has. Nothing varies along those past the box's axes.
+    pub components: usize,
     nodes: Vec<(Node, Traits)>,
     ids: HashMap<Node, NodeId>,
     /// The name and the values of each `Node::Data`.
@@ -138,6 +140,7 @@ impl Graph {
     pub fn new(dimensions: usize) -> Self {
         Self {
             dimensions,
+            components: dimensions,
             nodes: Vec::new(),
             ids: HashMap::new(),
             data: Vec::new(),

@@ -158,15 +158,16 @@ impl Scope {
         components: &[Expression],
     ) -> Result<Quantity> {
         let given = components.len();
-        let dimensions = self.graph.dimensions();
-        if given != dimensions {
-            let hint = if given == 1 {
-                "; to group terms, use round brackets"
-            } else {
-                ""
+        let wanted = self.graph.components;
+        if given != wanted {
+            let hint = match given {
+                _ if wanted > self.graph.dimensions() => ", as `equation.components` says",
+                1 => "; to group terms, use round brackets",
+                3 => "; for three, set `equation.components = 3`",
+                _ => "",
             };
             let cause = format!(
-                "a vector has one component for each axis: {dimensions} here, not {given}{hint}"
+                "a vector has one component for each axis: {wanted} here, not {given}{hint}"
             );
             return Err(text.error(offset, cause));
         }

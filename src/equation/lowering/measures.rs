@@ -216,7 +216,7 @@ impl Scope {
                 components.push(component.re.clone());
             }
         }
-        if components.len() != grid.axes.len() {
+        if ![grid.axes.len(), self.graph.components].contains(&components.len()) {
             return Err(place.error(format!(
                 "`equation.velocity` needs one component for each axis: {}, not {}. Write a \
                  vector, as in \"[u, v]\"",

@@ -128,7 +128,7 @@ impl Scope {
 
     /// The component that a name such as `wz` stands for, if `w` is a vector.
     fn component(&mut self, text: &Text, offset: usize, name: &str) -> Result<Option<Quantity>> {
-        for (axis, letter) in self.coordinates().iter().enumerate() {
+        for (axis, letter) in AXIS_NAMES[..self.graph.components].iter().enumerate() {
             if let Some(stem) = name.strip_suffix(letter)
                 && let Some(Quantity::Vector(mut components)) = self.bound(text, offset, stem)?
             {

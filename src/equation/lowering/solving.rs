@@ -38,6 +38,7 @@ impl Scope {
     /// The unknown of this `number`. Each has parts of its own, because constraints may be solved
     /// one inside another.
     pub(super) fn unknown(&self, number: usize, kind: Kind) -> Unknown {
+        let kind = self.with_all_components(kind);
         let count = kind.parts(self.graph.dimensions());
         let first = FIRST_UNKNOWN + number * MOST_PARTS;
         Unknown {

@@ -99,6 +99,7 @@ impl Scope {
         kind: Kind,
         place: &Place,
     ) -> std::result::Result<Unknown, String> {
+        let kind = self.with_all_components(kind);
         let field = self.fields.add(name, kind, self.graph.dimensions());
         if self.fields.parts() > limits::FIELDS {
             return Err(format!(
@@ -118,6 +119,14 @@ impl Scope {
             }
         }
         Ok(field)
+    }
+
+    /// The same `kind`, with as many components as this case's vectors have.
+    pub(super) fn with_all_components(&self, mut kind: Kind) -> Kind {
+        if kind.rank == Rank::Vector {
+            kind.extra_components = self.graph.components - self.graph.dimensions();
+        }
+        kind
     }
 
     /// The advice for a system that evolves no field.

@@ -79,7 +79,7 @@ fn first_part_of_field(fields: &Fields, part: usize) -> Option<usize> {
         .filter(|field| field.kind.is_solenoidal);
     solenoidal
         .chain(&fields.scalars)
-        .find(|field| field.parts.contains(&part))
+        .find(|field| field.parts_in_box().contains(&part))
         .map(|field| field.parts.start)
 }
 

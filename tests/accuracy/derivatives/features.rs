@@ -648,3 +648,11 @@ fn a_parameter_that_couples_constraints() {
     let base = case(system, "domain.size = [18]");
     assert_derivatives(&base, &[("F", 2.0), ("G", 0.7)], &inputs, &BACKENDS);
 }
+
+#[test]
+fn three_components_in_a_plane() {
+    let system = "dt(u) = nu*lap(u) + cross(u, curl(u) + [f, 0, 1])";
+    let plane = case(system, "domain.size = [8, 9]; equation.components = 3").solenoidal(&["u"]);
+    let inputs = [("initial.u", rough(&[3, 8, 9], 0.0, 1.0))];
+    assert_derivatives(&plane, &[("nu", 0.3), ("f", 0.7)], &inputs, &BACKENDS);
+}

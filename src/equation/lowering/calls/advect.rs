@@ -19,6 +19,7 @@ impl Scope {
         place: Place,
     ) -> Quantity {
         let graph = &mut self.graph;
+        let velocity = &velocity[..graph.dimensions()];
         let is_constant = velocity
             .iter()
             .all(|component| component.as_real_constant().is_some());

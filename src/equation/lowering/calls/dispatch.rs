@@ -88,9 +88,10 @@ impl Scope {
                     "`{name}` is a Fourier operator, and is not offered on a domain with walls"
                 ))
             }
-            "curl" | "cross" if dimensions == 1 => {
-                Some(format!("`{name}` needs 2D or 3D, and this domain is 1D"))
-            }
+            "curl" | "cross" if self.graph.components == 1 => Some(format!(
+                "`{name}` needs 2D or 3D, and this domain is 1D; for vectors with three \
+                 components, set `equation.components = 3`"
+            )),
             _ => None,
         }
     }

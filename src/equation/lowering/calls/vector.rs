@@ -108,7 +108,7 @@ impl Scope {
 
     /// An operand of `cross` or `curl`. In 2D a scalar stands for a vector normal to the plane.
     fn cross_operand(&mut self, text: &Text, operand: &Expression, role: &str) -> Result<Quantity> {
-        if self.graph.dimensions() == 2 {
+        if self.graph.components == 2 {
             self.lower(text, operand)
         } else {
             self.vector(text, operand, role).map(Quantity::Vector)
