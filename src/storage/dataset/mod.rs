@@ -5,4 +5,6 @@ mod file;
 mod snapshots;
 
 pub use definition::Dataset;
-pub(crate) use definition::{Call, Kind, Role, Variable};
+#[cfg(feature = "cli")]
+pub(crate) use definition::Variable;
+pub(crate) use definition::{Call, Kind, Role};
