@@ -122,14 +122,14 @@ impl<'a> Names<'a> {
         stems.any(|stem| vectors.contains(&stem) && !self.initial.contains(&spell_out(stem)))
     }
 
-    /// Takes a `statement` out of the definitions if its left side is a field with an initial
-    /// value, or a derivative of one. It tells whether it did.
-    pub fn undefine_field(&mut self, statement: &Statement) -> bool {
-        let Some(name) = statement.left.as_name() else {
-            return false;
-        };
-        let stem = subscript(name).map_or(name, |(stem, _)| stem);
-        self.has_initial_value(stem) && self.definitions.remove(&spell_out(name)).is_some()
+    /// Whether a `name` is a field with an initial value, or a derivative of one.
+    pub fn is_field_or_derivative(&self, name: &str) -> bool {
+        self.has_initial_value(subscript(name).map_or(name, |(stem, _)| stem))
+    }
+
+    /// Takes a `name` out of the definitions, and tells whether it was among them.
+    pub fn undefine(&mut self, name: &str) -> bool {
+        self.definitions.remove(&spell_out(name)).is_some()
     }
 
     pub fn is_definition(&self, statement: &Statement) -> bool {

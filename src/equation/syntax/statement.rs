@@ -116,9 +116,13 @@ fn add_steady_equations<'a>(
 ) -> Result<()> {
     // `u = …` and `u_xx = …` look like definitions, and are equations if any are lacking.
     for (number, statement) in statements.iter().enumerate().rev() {
+        let left = statement.left.as_name();
+        let Some(name) = left.filter(|name| names.is_field_or_derivative(name)) else {
+            continue;
+        };
         let fields = steady_fields(statements, names);
         let is_lacking = steady_equations(statements, names).len() < fields.len().max(1);
-        if is_lacking && names.undefine_field(statement) {
+        if is_lacking && names.undefine(name) {
             classified.remove(&number);
         }
     }
